@@ -7,3 +7,8 @@ resources:
 
 components:
   - ../components/sidecar
+
+configMapGenerator:
+  - name: partway-sidecar
+    files:
+      - partway.toml

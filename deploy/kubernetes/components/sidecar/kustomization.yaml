@@ -1,11 +1,7 @@
 # Adds the gateway to every Deployment labelled partway/sidecar=true.
+# The including kustomization supplies the ConfigMap partway-sidecar, since it could not replace one made here.
 apiVersion: kustomize.config.k8s.io/v1alpha1
 kind: Component
-
-configMapGenerator:
-  - name: partway-sidecar
-    files:
-      - partway.toml
 
 patches:
   - path: patch.yaml
