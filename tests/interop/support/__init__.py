@@ -1,0 +1,1 @@
+"""Servers, clients and test data shared by the interop tests."""
