@@ -1,0 +1,69 @@
+"""Builds the gateway, starts the origin, measures the chosen work and prints the report."""
+
+import os
+import resource
+import signal
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from . import memory, options, origin, report, speed
+from .cases import HEATS, Case
+from .contenders import Rig
+from .failure import Failure
+from .targets import Results
+
+REPOSITORY = Path(__file__).resolve().parents[2]
+
+
+def main() -> None:
+    chosen = options.parse()
+    cores = sorted(os.sched_getaffinity(0))
+    if len(cores) < 2:
+        raise Failure("the benchmark needs two cores")
+    needs_partway = any("partway" in work.contenders for work in chosen.work.values())
+    partway = partway_binary(keep_symbols=chosen.plan.perf_file is not None) if needs_partway else None
+
+    # The last core, because neighbouring numbers are often two threads of one.
+    load_core, proxy_core = cores[0], cores[-1]
+    # wrk and perf inherit both settings.
+    os.sched_setaffinity(0, {load_core})
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+
+    results = Results()
+    # In memory, so that no figure waits for a disk. rclone spools its 1 GiB upload here.
+    with (
+        tempfile.TemporaryDirectory(prefix="partway-bench-", dir="/dev/shm") as scratch,
+        origin.running(load_core, Path(scratch, "origin")) as upstream,
+    ):
+        rig = Rig(upstream, proxy_core, Path(scratch), partway)
+        for heat in HEATS:
+            if cases := {name: work for name in heat if isinstance(work := chosen.work.get(name), Case)}:
+                results.speed.update(speed.measure(cases, rig, chosen.plan))
+        for name, work in chosen.work.items():
+            if isinstance(work, memory.Scene):
+                results.memory[name] = memory.measure(work, rig)
+    print(report.markdown(results, chosen.plan))
+
+
+def partway_binary(keep_symbols: bool) -> Path:
+    if named := os.environ.get("PARTWAY_BIN"):
+        if not (os.path.isfile(named) and os.access(named, os.X_OK)):
+            raise Failure(f"PARTWAY_BIN is {named}, which is not a program")
+        return Path(named).resolve()
+    env = os.environ | ({"CARGO_PROFILE_RELEASE_STRIP": "false"} if keep_symbols else {})
+    if subprocess.run(["cargo", "build", "--release", "--locked"], cwd=REPOSITORY, env=env, check=False).returncode:
+        raise Failure("the build failed")
+    return REPOSITORY / os.environ.get("CARGO_TARGET_DIR", "target") / "release" / "partway"
+
+
+if __name__ == "__main__":
+    # Unwinding is what stops the servers.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        main()
+    except Failure as failure:
+        sys.exit("\n".join([f"error: {failure}", *getattr(failure, "__notes__", [])]))
+    except KeyboardInterrupt:
+        sys.exit("interrupted")

@@ -1,0 +1,72 @@
+"""Everything that is measured under load, and by which contenders."""
+
+from dataclasses import dataclass
+
+from .client import Dialect
+from .work import Get, ListKeys, ListParts, Put, Work
+
+WITH_NJS = ("partway", "nginx", "njs")
+WITH_RCLONE = ("partway", "nginx", "rclone")
+
+
+@dataclass(frozen=True)
+class Case:
+    title: str
+    work: Work
+    contenders: tuple[str, ...] = ("partway", "nginx")
+    client: Dialect = "s3"
+    connections: int = 32
+
+
+# Cases whose figures are compared with each other share a heat, and take turns within each round.
+HEATS = [
+    {
+        "parts-3": Case("ListParts, 3 parts", ListParts(3), WITH_NJS),
+        "reverse-3": Case("Reverse ListParts, 3 parts", ListParts(3, qingstor_from=0), WITH_NJS, "qingstor"),
+    },
+    {
+        "parts-100": Case("ListParts, 100 parts", ListParts(100)),
+        "parts-999": Case("ListParts, 999 parts", ListParts(999), WITH_NJS),
+        "reverse-999": Case("Reverse ListParts, 999 parts", ListParts(999, qingstor_from=0), WITH_NJS, "qingstor"),
+    },
+    {
+        "get-6.4": Case("GET, 6.4 MiB", Get("medium"), connections=1),
+        "get-64": Case("GET, 64 MiB", Get("large"), WITH_RCLONE, connections=1),
+    },
+    {
+        "put-6.4": Case("PUT with CRC32, 6.4 MiB", Put("medium"), connections=1),
+        "put-64": Case("PUT with CRC32, 64 MiB", Put("large"), WITH_RCLONE, connections=1),
+    },
+    {
+        "paged-1000": Case("ListParts, 1,000 parts in one page", ListParts(1000)),
+        "paged-10000": Case("ListParts, 10,000 parts, each of ten pages", ListParts(10_000)),
+    },
+    {
+        "keys-100": Case("ListObjectsV2, 100 keys", ListKeys(100)),
+        "keys-1000": Case("ListObjectsV2, 1,000 keys", ListKeys(1000)),
+    },
+    {
+        "connections-100": Case("ListParts, 3 parts, 100 connections", ListParts(3), connections=100),
+        "connections-1000": Case("ListParts, 3 parts, 1,000 connections", ListParts(3), connections=1000),
+    },
+]
+CASES = {name: case for heat in HEATS for name, case in heat.items()}
+
+
+@dataclass(frozen=True)
+class Growth:
+    title: str
+    small: str
+    large: str
+    # How many requests of the large case stand against one of the small.
+    repeats: int = 1
+
+
+GROWTH = [
+    Growth("Parts, 100 to 999", "parts-100", "parts-999"),
+    Growth("Parts, 1,000 to 10,000 (all pages)", "paged-1000", "paged-10000", repeats=10),
+    Growth("Keys, 100 to 1,000", "keys-100", "keys-1000"),
+    Growth("Connections, 100 to 1,000 (a request on each)", "connections-100", "connections-1000", repeats=10),
+    Growth("GET, 6.4 to 64 MiB", "get-6.4", "get-64"),
+    Growth("PUT, 6.4 to 64 MiB", "put-6.4", "put-64"),
+]

@@ -1,0 +1,59 @@
+"""What Partway aims for, held against what was measured."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from .cases import CASES, GROWTH, Growth
+from .data import MIB
+from .memory import SCENES
+from .speed import Result
+
+TIMES_NGINX = {"parts-3": 1.3, "parts-999": 3.5, "get-64": 1.2, "put-64": 1.2}
+FORWARD_OF = {"reverse-3": "parts-3", "reverse-999": "parts-999"}
+TIMES_FORWARD = 1.5
+RESIDENT_MIB = {"memory-idle": 10, "memory-upload": 32, "memory-connections": 64}
+TIMES_FOR_TENFOLD_WORK = 10
+
+
+@dataclass(frozen=True)
+class Results:
+    """By the name of the work, and then of the contender."""
+
+    speed: dict[str, dict[str, Result]] = field(default_factory=dict)
+    memory: dict[str, dict[str, int]] = field(default_factory=dict)
+
+    def of(self, case: str, contender: str) -> Result | None:
+        return self.speed.get(case, {}).get(contender)
+
+    def growth(self, growth: Growth, contender: str) -> float | None:
+        ratio = cpu_ratio(self.of(growth.large, contender), self.of(growth.small, contender))
+        return None if ratio is None else ratio * growth.repeats
+
+
+@dataclass(frozen=True)
+class Target:
+    title: str
+    limit: float
+    unit: str
+    measured: float | None
+
+
+def cpu_ratio(result: Result | None, base: Result | None) -> float | None:
+    return result.median.cpu_us / base.median.cpu_us if result and base else None
+
+
+def targets(results: Results) -> Iterator[Target]:
+    for case, limit in TIMES_NGINX.items():
+        ratio = cpu_ratio(results.of(case, "partway"), results.of(case, "nginx"))
+        yield Target(CASES[case].title, limit, "x nginx", ratio)
+    for case, forward in FORWARD_OF.items():
+        ratio = cpu_ratio(results.of(case, "partway"), results.of(forward, "partway"))
+        yield Target(CASES[case].title, TIMES_FORWARD, "x forward", ratio)
+    for scene, limit in RESIDENT_MIB.items():
+        resident = results.memory.get(scene, {}).get("partway")
+        yield Target(SCENES[scene].title, limit, "MiB", None if resident is None else resident / MIB)
+    busy = results.of("connections-1000", "partway")
+    peak = max(figures.peak_bytes for figures in busy.rounds) / MIB if busy else None
+    yield Target("Peak with 1,000 busy connections", RESIDENT_MIB["memory-connections"], "MiB", peak)
+    for growth in GROWTH:
+        yield Target(growth.title, TIMES_FOR_TENFOLD_WORK, "x the CPU", results.growth(growth, "partway"))
