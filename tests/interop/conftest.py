@@ -14,6 +14,7 @@ from qingstor.sdk.service.bucket import Bucket
 pytest.register_assert_rewrite("support")
 
 from support.clients import expect, qingstor_bucket, s3_client  # noqa: E402
+from support.data import MIB, write_tree  # noqa: E402
 from support.processes import AWS_ISOLATION, is_foreign  # noqa: E402
 from support.servers import Endpoint, Gateway, StandIn, running_ceph, running_gateway, running_standin  # noqa: E402
 
@@ -88,3 +89,10 @@ def qs(qingstor_gateway: Gateway, bucket: str) -> Bucket:
     client = qingstor_bucket(qingstor_gateway, bucket)
     expect(201, client.put())
     return client
+
+
+@pytest.fixture
+def tree(tmp_path: Path) -> Path:
+    """A folder for the command-line tools to synchronise."""
+    write_tree(tmp_path / "tree", large=17 * MIB)
+    return tmp_path / "tree"

@@ -18,6 +18,9 @@ from qingstor.sdk.unpack import Unpacker
 
 from support.servers import Endpoint
 
+# For a call that is meant to fail with an error which boto3 would retry, with long pauses.
+ONE_ATTEMPT = {"retries": {"total_max_attempts": 1}}
+
 
 @functools.cache
 def aws_session() -> boto3.Session:

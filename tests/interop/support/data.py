@@ -44,6 +44,12 @@ def in_byte_order(names: Iterable[str]) -> list[str]:
     return sorted(names, key=str.encode)
 
 
+def top_level(keys: Iterable[str], prefix: str, delimiter: str) -> list[str]:
+    """The keys and common prefixes that a listing must hold."""
+    rests = [key.removeprefix(prefix) for key in keys if key.startswith(prefix)]
+    return in_byte_order({prefix + ("".join(rest.partition(delimiter)[:2]) if delimiter else rest) for rest in rests})
+
+
 def write_tree(root: Path, large: int) -> None:
     """A folder with awkward names, a file of `large` bytes, and more files than one QingStor listing holds."""
     sizes = {"empty": 0, "large.bin": large, "with space/a+b.txt": 1000, "100%.txt": 10, "a&b=c.txt": 70_000}
