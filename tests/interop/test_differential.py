@@ -46,7 +46,7 @@ def test_the_gateway_answers_as_an_s3_server_does(ceph, start_standin, start_gat
         expected, actual = as_aws_answers(call, direct.result_of(call)), translated.result_of(call)
         if actual != expected:
             print("Earlier steps:", *history, sep="\n")
-            results = f"Ceph:\n{pprint.pformat(expected)}\nThe gateway:\n{pprint.pformat(actual)}"
+            results = f"Ceph, corrected:\n{pprint.pformat(expected)}\nThe gateway:\n{pprint.pformat(actual)}"
             pytest.fail(f"Seed {seed}, step {step}: {call}\n{results}", pytrace=False)
         history.append(f"{step}: {call} -> {expected['Status']}")
         if "Error" not in expected:

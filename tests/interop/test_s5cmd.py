@@ -1,4 +1,4 @@
-"""s5cmd on the QingStor stand-in."""
+"""s5cmd on the QingStor stand-in. In a copy's source it writes a space as `+`."""
 
 from support.clients import keys_in, s3_client
 from support.commands import with_aws_keys
