@@ -1,0 +1,148 @@
+//! Refuses what is past a limit or cannot be kept, before any body is read, and puts the rest in
+//! the upstream's terms.
+
+use http::{HeaderName, HeaderValue, header::CONTENT_DISPOSITION};
+
+use super::Call;
+use crate::model::{Abilities, Action, Attributes, Conditions, CustomerKey, Error, ErrorKind, Limits, Result, Target};
+
+/// Starts the metadata name under which a content header is kept. Stored objects depend on it.
+const CARRIED: &str = "partway-";
+
+pub fn admit(call: &Call, action: &mut Action) -> Result<()> {
+    let upstream = call.upstream();
+    for key in action.key().into_iter().chain(action.source().map(|source| &source.read.key)) {
+        check_key(key, &upstream.limits, "upstream")?;
+    }
+    if let Some(source) = action.source() {
+        check_customer_key(upstream, &source.read.customer_key)?;
+    }
+    check_size(call, action)?;
+    match action {
+        Action::PutObject(put) => admit_target(call, &mut put.target),
+        Action::CopyObject(copy) | Action::MoveObject(copy) => admit_target(call, &mut copy.target),
+        Action::CreateMultipartUpload(target) => admit_target(call, target),
+        Action::GetObject(read) | Action::HeadObject(read) => check_customer_key(upstream, &read.customer_key),
+        Action::UploadPart(part, _) | Action::UploadPartCopy(part, _) => {
+            part.number = call.bridge.numbering.to_upstream(part.number)?;
+            check_customer_key(upstream, &part.customer_key)
+        }
+        Action::CompleteMultipartUpload(complete) => {
+            check_conditions(upstream, &complete.conditions)?;
+            check_metadata(upstream, &complete.metadata)?;
+            check_customer_key(upstream, &complete.customer_key)
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn check_size(call: &Call, action: &Action) -> Result<()> {
+    let Some(length) = action.payload().and_then(|payload| payload.length) else { return Ok(()) };
+    for (limits, whose) in [(&call.upstream().limits, "upstream"), (&call.client().limits, "protocol")] {
+        let (limit, what) = match action {
+            Action::UploadPart(..) => (limits.part, "a part"),
+            _ => (limits.object, "a single PUT"),
+        };
+        if length > limit {
+            return Err(ErrorKind::EntityTooLarge.because(format!(
+                "The body has {length} bytes; the {whose}'s limit for {what} is {limit} bytes ({} MiB).",
+                limit >> 20
+            )));
+        }
+    }
+    Ok(())
+}
+
+pub fn admit_target(call: &Call, target: &mut Target) -> Result<()> {
+    let upstream = call.upstream();
+    check_key(&target.key, &call.client().limits, "protocol")?;
+    check_conditions(upstream, &target.conditions)?;
+    check_customer_key(upstream, &target.customer_key)?;
+    let Attributes { content, metadata, storage_class } = &mut target.attributes;
+    if let (Some(class), Some(known)) = (storage_class, upstream.storage_classes)
+        && !known.contains(&class.as_str())
+    {
+        return Err(refuse_class(class.as_str(), known));
+    }
+    let limit = upstream.limits.content_disposition;
+    if content.iter().any(|(name, value)| name == CONTENT_DISPOSITION && value.len() > limit) {
+        return Err(ErrorKind::InvalidArgument
+            .because(format!("The upstream's limit for Content-Disposition is {limit} bytes.")));
+    }
+    let carried = content.extract_if(.., |(name, _)| upstream.unstored_headers.contains(&name.as_str()));
+    metadata.extend(carried.map(|(name, value)| ([CARRIED, name.as_str()].concat(), value)));
+    check_metadata(upstream, metadata)
+}
+
+/// Turns carried metadata back into the content headers that it stands for.
+pub fn restore_carried(upstream: &Abilities, attributes: &mut Attributes) {
+    for &header in upstream.unstored_headers {
+        let found = attributes.metadata.iter().position(|(name, _)| name.strip_prefix(CARRIED) == Some(header));
+        if let Some(index) = found {
+            attributes.content.retain(|(name, _)| name != header);
+            attributes.content.push((HeaderName::from_static(header), attributes.metadata.remove(index).1));
+        }
+    }
+}
+
+fn refuse_class(class: &str, known: &[&str]) -> Error {
+    const ELSEWHERE: [&str; 8] = [
+        "STANDARD_IA",
+        "ONEZONE_IA",
+        "REDUCED_REDUNDANCY",
+        "INTELLIGENT_TIERING",
+        "GLACIER",
+        "GLACIER_IR",
+        "DEEP_ARCHIVE",
+        "EXPRESS_ONEZONE",
+    ];
+    let known = known.join(", ");
+    if ELSEWHERE.contains(&class) {
+        return Error::not_implemented(format_args!("the storage class {class} on this upstream, which has {known}"));
+    }
+    ErrorKind::InvalidStorageClass.because(format!("The storage class is not one of the upstream's: {known}."))
+}
+
+fn check_key(key: &str, limits: &Limits, whose: &str) -> Result<()> {
+    if key.len() > limits.key {
+        return Err(ErrorKind::KeyTooLong.because(format!(
+            "The key has {} bytes; the {whose}'s limit is {}.",
+            key.len(),
+            limits.key
+        )));
+    }
+    Ok(())
+}
+
+fn check_conditions(upstream: &Abilities, conditions: &Conditions) -> Result<()> {
+    if !upstream.write_conditions && (conditions.if_match.is_some() || conditions.if_none_match.is_some()) {
+        return Err(Error::not_implemented("a conditional write (If-Match, If-None-Match) on this upstream"));
+    }
+    Ok(())
+}
+
+fn check_customer_key(upstream: &Abilities, key: &Option<CustomerKey>) -> Result<()> {
+    if key.is_some() && !upstream.customer_keys {
+        return Err(Error::not_implemented("customer-key encryption on this upstream"));
+    }
+    Ok(())
+}
+
+fn check_metadata(upstream: &Abilities, metadata: &[(String, HeaderValue)]) -> Result<()> {
+    let (size, limit) =
+        (metadata.iter().map(|(name, value)| name.len() + value.len()).sum::<usize>(), upstream.limits.metadata);
+    if size > limit {
+        return Err(ErrorKind::MetadataTooLarge
+            .because(format!("The metadata has {size} bytes; the upstream's limit is {limit}.")));
+    }
+    let is_plain = |(name, value): &&(String, HeaderValue)| {
+        name.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.".contains(&b))
+            && value.as_bytes().iter().all(|b| (b' '..=b'~').contains(b))
+    };
+    match metadata.iter().find(|entry| upstream.plain_metadata_only && !is_plain(entry)) {
+        Some((name, _)) => Err(ErrorKind::InvalidArgument.because(format!(
+            "The upstream cannot store the metadata {name}: names are letters, digits and -_. and values printable ASCII."
+        ))),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,82 @@
+//! Calls on buckets.
+
+use super::Call;
+use crate::model::{Action, Bucket, BucketPage, BucketStats, Error, ErrorKind, ListObjects, Reply, Result};
+
+const MOST_BUCKET_PAGES: usize = 500;
+
+/// Every bucket, so that routes and key limits can be applied before the client's paging.
+pub async fn list(call: Call) -> Result<Reply> {
+    let mut all = BucketPage::default();
+    for _ in 0..MOST_BUCKET_PAGES {
+        let page = call.ask(Action::ListBuckets { cursor: all.cursor.take() }).await?.buckets()?;
+        all.buckets.extend(page.buckets);
+        (all.owner, all.cursor) = (page.owner, page.cursor);
+        if all.cursor.is_none() {
+            for bucket in &mut all.buckets {
+                bucket.location.get_or_insert_with(|| call.bridge.settings.region.clone());
+            }
+            return Ok(Reply::Buckets(all));
+        }
+    }
+    Err(Error::bad_reply(format_args!("its bucket listing has over {MOST_BUCKET_PAGES} pages")))
+}
+
+pub async fn create(call: Call) -> Result<Reply> {
+    let is_ours = async || call.ask(Action::HeadBucket).await.is_ok();
+    let owned = || ErrorKind::BucketOwnedByYou.because("The bucket already exists, and is yours.");
+    if call.client().reports_recreated_bucket && !call.upstream().reports_recreated_bucket && is_ours().await {
+        return Err(owned());
+    }
+    let error = match call.ask(Action::CreateBucket).await {
+        Ok(reply) => return Ok(reply),
+        Err(error) => error,
+    };
+    let ask_owner = error.kind == ErrorKind::BucketExists && !call.upstream().tells_bucket_owner;
+    Err(if ask_owner && is_ours().await { owned() } else { error })
+}
+
+pub async fn location(call: Call) -> Result<Reply> {
+    if call.upstream().location {
+        return call.ask(Action::GetBucketLocation).await;
+    }
+    call.ask(Action::HeadBucket).await?;
+    Ok(Reply::Location(call.bridge.settings.region.clone()))
+}
+
+pub async fn versioning(call: Call) -> Result<Reply> {
+    if call.upstream().versioning {
+        return call.ask(Action::GetBucketVersioning).await;
+    }
+    call.ask(Action::HeadBucket).await?;
+    Ok(Reply::Versioning(None))
+}
+
+pub async fn stats(call: Call) -> Result<Reply> {
+    if call.upstream().stats {
+        return call.ask(Action::GetBucketStats).await;
+    }
+    let allowed = call.bridge.settings.stats_timeout;
+    let stats = tokio::time::timeout(allowed, count_objects(&call)).await.map_err(|_| {
+        ErrorKind::UpstreamTimeout.because(format!(
+            "This upstream's statistics are counted from a listing, which took over {allowed:?} (timeouts.stats)."
+        ))
+    });
+    stats?.map(Reply::Stats)
+}
+
+async fn count_objects(call: &Call) -> Result<BucketStats> {
+    let mut stats = BucketStats { location: Some(call.bridge.settings.region.clone()), ..BucketStats::default() };
+    let mut list = ListObjects { limit: 1000, ..ListObjects::default() };
+    loop {
+        let page = super::list_objects::list(call.clone(), list.clone()).await?.objects()?;
+        stats.count += page.objects.len() as u64;
+        stats.size = page.objects.iter().fold(stats.size, |size, object| size.saturating_add(object.size));
+        let Some(next) = page.next else { break };
+        (list.after, list.cursor) = (next.after, next.cursor);
+    }
+    // Keys limited to one bucket may not list buckets; the date is then unknown.
+    let buckets = self::list(call.in_bucket(&Bucket::none())).await.and_then(Reply::buckets).unwrap_or_default();
+    stats.created = buckets.buckets.iter().find(|bucket| bucket.name == *call.bucket).and_then(|bucket| bucket.created);
+    Ok(stats)
+}

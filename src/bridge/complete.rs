@@ -1,0 +1,207 @@
+//! The two ends of an upload: complete and abort.
+
+use std::{
+    collections::VecDeque,
+    hash::{DefaultHasher, Hash, Hasher},
+    sync::{Mutex, PoisonError},
+};
+
+use http::HeaderValue;
+
+use super::{Call, copy, list_parts};
+use crate::model::{
+    Action, Bucket, Complete, ETag, Error, ErrorKind, ListParts, NamedPart, ObjectCopy, Part, Read, Reply, Result,
+    Source, Target, UploadRef, Written, collect_parts,
+};
+
+const MOST_REMEMBERED: usize = 1024;
+
+/// The tags found for recent Completes that named parts without them.
+///
+/// Once the upload is gone, nothing else can show that the object is the one such a request means.
+/// Forgetting is safe: the repeat is then told that the upload does not exist.
+#[derive(Default)]
+pub struct Recent(Mutex<VecDeque<(Attempt, Vec<ETag>)>>);
+
+#[derive(PartialEq)]
+struct Attempt {
+    bucket: Bucket,
+    upload: UploadRef,
+    parts_hash: u64,
+}
+
+impl Attempt {
+    fn new(call: &Call, request: &Complete) -> Self {
+        let mut hasher = DefaultHasher::new();
+        for part in &request.parts {
+            (part.number, part.size, part.etag.as_ref().map(ETag::as_str)).hash(&mut hasher);
+        }
+        Self { bucket: call.bucket.clone(), upload: request.upload.clone(), parts_hash: hasher.finish() }
+    }
+}
+
+impl Recent {
+    fn remember(&self, attempt: Attempt, tags: Vec<ETag>) {
+        let mut recent = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        recent.truncate(MOST_REMEMBERED - 1);
+        recent.push_front((attempt, tags));
+    }
+
+    fn recall(&self, attempt: &Attempt) -> Vec<ETag> {
+        let recent = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        recent.iter().find(|(known, _)| known == attempt).map(|(_, tags)| tags.clone()).unwrap_or_default()
+    }
+}
+
+pub async fn complete(call: Call, mut request: Complete) -> Result<Reply> {
+    if request.parts.is_empty() {
+        return Err(ErrorKind::MalformedBody.because("The request names no part."));
+    }
+    if !request.parts.is_sorted_by(|earlier, later| earlier.number < later.number) {
+        return Err(ErrorKind::InvalidPartOrder.because("The parts must be listed in ascending order, each once."));
+    }
+    let late_metadata =
+        if call.upstream().metadata_at_complete { Vec::new() } else { std::mem::take(&mut request.metadata) };
+    let mut written = match join(&call, request.clone()).await {
+        Err(error) if error.kind == ErrorKind::NoSuchUpload => already_done(&call, &request).await?.ok_or(error)?,
+        written => written?,
+    };
+    if !late_metadata.is_empty() {
+        written = add_metadata(&call, &request, late_metadata).await?.unwrap_or(written);
+    }
+    Ok(Reply::Written(written))
+}
+
+async fn join(call: &Call, mut request: Complete) -> Result<Written> {
+    let lacks_tags = request.parts.iter().any(|part| part.etag.is_none());
+    if lacks_tags || !call.upstream().checks_parts || request.size.is_some() {
+        let attempt = Attempt::new(call, &request);
+        let stored = list_parts::collect(call, &request.upload, None, u32::MAX).await?;
+        check_parts(&mut request, &stored)?;
+        if lacks_tags {
+            call.bridge.recent_completes.remember(attempt, expected_tags(call, &request));
+        }
+    }
+    request.etag = expected_tags(call, &request).into_iter().next();
+    for part in &mut request.parts {
+        part.number = call
+            .bridge
+            .numbering
+            .to_upstream(part.number)
+            .map_err(|error| ErrorKind::InvalidPart.because(error.message))?;
+    }
+    let (upload, computed) = (request.upload.clone(), part_tags(&request).map(|tags| ETag::of_parts(tags.into_iter())));
+    match call.ask(Action::CompleteMultipartUpload(request.into())).await.and_then(Reply::written) {
+        // Ceph 16 leaves the tag out of its reply.
+        Ok(written) => Ok(Written { etag: written.etag.or(computed), ..written }),
+        // It also answers 500 for an upload that is gone.
+        Err(error) if error.kind == ErrorKind::Internal => Err(missing(call, &upload).await.unwrap_or(error)),
+        Err(error) => Err(error),
+    }
+}
+
+/// Checks the parts named against those stored, and gives each its stored tag.
+fn check_parts(request: &mut Complete, stored: &[Part]) -> Result<()> {
+    let mut total = Some(0u64);
+    for NamedPart { number, etag, size } in &mut request.parts {
+        let invalid = |fault| ErrorKind::InvalidPart.because(format!("Part {number} {fault}."));
+        let found =
+            stored.binary_search_by_key(number, |part| part.number).map_err(|_| invalid("has not been uploaded"))?;
+        let part = &stored[found];
+        let stored_tag = part
+            .etag
+            .as_ref()
+            .ok_or_else(|| Error::bad_reply(format_args!("part {number} is listed without an ETag")))?;
+        if etag.as_ref().is_some_and(|named| !named.matches(stored_tag)) {
+            return Err(invalid("has a different ETag from the one named"));
+        }
+        if size.zip(part.size).is_some_and(|(named, stored)| named != stored) {
+            return Err(invalid("has a different size from the one named"));
+        }
+        *etag = Some(stored_tag.clone());
+        total = total.zip(part.size).and_then(|(total, size)| total.checked_add(size));
+    }
+    if request.size.is_some() && request.size != total {
+        return Err(
+            ErrorKind::InvalidRequest.because("The parts do not add up to the object size that the request states.")
+        );
+    }
+    Ok(())
+}
+
+fn part_tags(request: &Complete) -> Option<Vec<&ETag>> {
+    request.parts.iter().map(|part| part.etag.as_ref()).collect()
+}
+
+/// The tags that the finished object may have, the preferred one first.
+fn expected_tags(call: &Call, request: &Complete) -> Vec<ETag> {
+    let mut tags = Vec::from_iter(request.etag.clone());
+    if let Some(parts) = part_tags(request) {
+        tags.push(ETag::of_parts(parts.iter().copied()));
+        if call.upstream().hashes_tags_as_text {
+            let hash =
+                ETag::of_content(parts.iter().flat_map(|tag| [tag.as_str(), "-"]).collect::<String>().as_bytes());
+            tags.extend(ETag::parse(&format!("{}-1", hash.as_str())));
+            tags.push(hash);
+        }
+    }
+    tags
+}
+
+/// A repeat after a lost reply is a success if the object has the tag that its list gives.
+async fn already_done(call: &Call, request: &Complete) -> Result<Option<Written>> {
+    let mut tags = expected_tags(call, request);
+    tags.extend(call.bridge.recent_completes.recall(&Attempt::new(call, request)));
+    if tags.is_empty() {
+        return Ok(None);
+    }
+    match call.head(&request.upload.key, request.customer_key.as_ref()).await {
+        Ok(object) => {
+            let etag = object.etag.filter(|etag| tags.iter().any(|tag| tag.matches(etag)));
+            Ok(etag.map(|etag| Written { etag: Some(etag), modified: object.modified }))
+        }
+        // Without an answer, "no such upload" could make the client drop a finished object.
+        Err(error) if error.kind.is_transient() => Err(error),
+        Err(_) => Ok(None),
+    }
+}
+
+/// Metadata that arrives with Complete and was not given at the start is added by a copy.
+async fn add_metadata(call: &Call, request: &Complete, late: Vec<(String, HeaderValue)>) -> Result<Option<Written>> {
+    let (key, customer_key) = (request.upload.key.clone(), request.customer_key.clone());
+    let mut attributes = call.head(&key, customer_key.as_ref()).await?.attributes;
+    if late.iter().all(|entry| attributes.metadata.contains(entry)) {
+        return Ok(None);
+    }
+    attributes.metadata.retain(|(name, _)| late.iter().all(|(late_name, _)| late_name != name));
+    attributes.metadata.extend(late);
+    let source = Source { bucket: call.bucket.clone(), read: Read::whole(key.clone(), customer_key.clone()) };
+    let target = Target { attributes, customer_key, ..Target::plain(key) };
+    let written = copy::copy(call.clone(), ObjectCopy { source, target, replace_attributes: true }).await?.written()?;
+    Ok(Some(written).filter(|written| written.etag.is_some()))
+}
+
+pub async fn abort(call: Call, upload: UploadRef) -> Result<Reply> {
+    let must_report = call.client().reports_unknown_abort;
+    if must_report
+        && !call.upstream().reports_unknown_abort
+        && let Some(error) = missing(&call, &upload).await
+    {
+        return Err(error);
+    }
+    match call.ask(Action::AbortMultipartUpload(upload)).await {
+        Err(error) if error.kind == ErrorKind::NoSuchUpload && !must_report => Ok(Reply::Done),
+        reply => reply,
+    }
+}
+
+/// The upstream's word that the upload does not exist, if a listing gets it.
+async fn missing(call: &Call, upload: &UploadRef) -> Option<Error> {
+    let listing = call.ask(Action::ListParts(ListParts { upload: upload.clone(), after: None, limit: 1 })).await;
+    let error = match listing.and_then(Reply::parts) {
+        // Read to its end, so that the connection can be used again.
+        Ok(listing) => collect_parts(listing.events).await.err()?,
+        Err(error) => error,
+    };
+    matches!(error.kind, ErrorKind::NoSuchUpload | ErrorKind::NoSuchBucket).then_some(error)
+}

@@ -1,0 +1,138 @@
+//! Copies and moves, built from simpler calls where the upstream lacks them.
+
+use super::{Call, admit, list_parts, objects};
+use crate::model::{
+    Action, Body, ByteRange, Error, ErrorKind, ObjectCopy, ObjectHead, PartTarget, Payload, Put, Read, Reply, Result,
+    Source, StorageClass, Written,
+};
+
+pub async fn copy(call: Call, mut copy: ObjectCopy) -> Result<Reply> {
+    if copy.changes_nothing(&call.bucket) {
+        return stays_in_place(&call, &copy.source).await;
+    }
+    let upstream = call.upstream();
+    if copy.target.attributes.storage_class.is_some() && !copy.replace_attributes && !upstream.copy_changes_class {
+        let (source, _) = open(&call, &copy.source, Action::HeadObject).await?;
+        inherit_attributes(&call, &mut copy, source)?;
+    }
+    let (key, customer_key) = (copy.target.key.clone(), copy.target.customer_key.clone());
+    let is_native =
+        passes_conditions(&call, &copy.source) && (!copy.replace_attributes || upstream.copy_replaces_metadata);
+    let mut written = if is_native {
+        check_source(&call, &copy.source, None).await?;
+        call.ask(Action::CopyObject(copy.into())).await?.written()?
+    } else {
+        let (source, body) = open(&call, &copy.source, Action::GetObject).await?;
+        if !copy.replace_attributes {
+            inherit_attributes(&call, &mut copy, source)?;
+        }
+        relay(&call, Action::PutObject(Put { target: copy.target, payload: Payload::new(body) }.into())).await?
+    };
+    if call.client().copy_result && (written.etag.is_none() || written.modified.is_none()) {
+        // The copy is made, so a failed look-up is an error only if it leaves no tag to report.
+        match call.head(&key, customer_key.as_ref()).await {
+            Ok(object) => written = Written { etag: written.etag.or(object.etag), modified: object.modified },
+            Err(error) if written.etag.is_none() => return Err(error),
+            Err(_) => {}
+        }
+    }
+    Ok(Reply::Written(written))
+}
+
+pub async fn move_object(call: Call, mut copy: ObjectCopy) -> Result<Reply> {
+    // The source is the target, so it is never deleted.
+    if copy.is_onto_itself(&call.bucket) {
+        return self::copy(call, copy).await;
+    }
+    let upstream = call.upstream();
+    let can_move =
+        if copy.source.bucket == call.bucket { upstream.move_in_bucket } else { upstream.move_between_buckets };
+    let class = &mut copy.target.attributes.storage_class;
+    if can_move && !copy.replace_attributes && class.is_none() && copy.source.read.conditions.is_empty() {
+        return call.ask(Action::MoveObject(copy.into())).await;
+    }
+    if class.is_none() {
+        // A copy would fall back to the default class.
+        let source = open(&call, &copy.source, Action::HeadObject).await?.0;
+        *class = source.attributes.storage_class.filter(|class| class.as_str() != StorageClass::STANDARD);
+    }
+    let (origin, key) = (call.in_bucket(&copy.source.bucket), copy.source.read.key.clone());
+    let reply = self::copy(call, copy).await?;
+    objects::delete_if_present(&origin, key).await?;
+    Ok(reply)
+}
+
+pub async fn copy_part(call: Call, part: Box<PartTarget>, source: Source) -> Result<Reply> {
+    let (upstream, range) = (call.upstream(), source.read.range);
+    let is_native = upstream.copy_part
+        && passes_conditions(&call, &source)
+        && (range.is_none() || upstream.copy_part_range)
+        && (upstream.copy_part_any_key || !source.read.key.contains('%'));
+    if !is_native {
+        let (head, body) = open(&call, &source, Action::GetObject).await?;
+        if let Some(range) = range {
+            check_range(range, head.range.ok_or_else(|| Error::bad_reply("it ignores the range"))?.size)?;
+        }
+        return relay(&call, Action::UploadPart(part, Payload::new(body).into())).await.map(Reply::Written);
+    }
+    check_source(&call, &source, range.filter(|_| !upstream.checks_parts)).await?;
+    let written = call.ask(Action::UploadPartCopy(part.clone(), source.into())).await?.written()?;
+    if written.etag.is_some() {
+        return Ok(Reply::Written(written));
+    }
+    let number = call.bridge.numbering.to_client(part.number);
+    let listed = list_parts::collect(&call, &part.upload, part.number.checked_sub(1), 1).await?.pop();
+    let listed = listed
+        .filter(|listed| Some(listed.number) == number)
+        .ok_or_else(|| Error::bad_reply("the copied part is not listed"))?;
+    Ok(Reply::Written(Written { etag: listed.etag, modified: listed.modified }))
+}
+
+/// Judges a native copy's conditions beforehand too, because Ceph 16 ignores them, and its range.
+async fn check_source(call: &Call, source: &Source, range: Option<ByteRange>) -> Result<()> {
+    if source.read.conditions.is_empty() && range.is_none() {
+        return Ok(());
+    }
+    let whole = Source { read: Read { range: None, ..source.read.clone() }, ..source.clone() };
+    let (head, _) = open(call, &whole, Action::HeadObject).await?;
+    range.zip(head.length).map_or(Ok(()), |(range, size)| check_range(range, size))
+}
+
+/// A read would quietly shorten such a range, and the part with it.
+fn check_range(range: ByteRange, size: u64) -> Result<()> {
+    match range {
+        ByteRange::From { last: Some(last), .. } if last >= size => {
+            Err(ErrorKind::InvalidRange.because(format!("The range goes past the source's {size} bytes.")))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn passes_conditions(call: &Call, source: &Source) -> bool {
+    let conditions = &source.read.conditions;
+    conditions.is_empty() || call.upstream().copy_conditions && conditions.is_simple()
+}
+
+/// Reads a copy's source. For a copy, any condition that does not hold is a failure.
+async fn open(call: &Call, source: &Source, action: fn(Box<Read>) -> Action) -> Result<(ObjectHead, Body)> {
+    let (head, body) = objects::read(call.in_bucket(&source.bucket), source.read.clone(), action).await?.object()?;
+    if head.not_modified { Err(objects::precondition_failed()) } else { Ok((head, body)) }
+}
+
+async fn stays_in_place(call: &Call, source: &Source) -> Result<Reply> {
+    let (object, _) = open(call, source, Action::HeadObject).await?;
+    Ok(Reply::Written(Written { etag: object.etag, modified: object.modified }))
+}
+
+fn inherit_attributes(call: &Call, copy: &mut ObjectCopy, source: ObjectHead) -> Result<()> {
+    copy.target.attributes.content = source.attributes.content;
+    copy.target.attributes.metadata = source.attributes.metadata;
+    copy.replace_attributes = true;
+    admit::admit_target(call, &mut copy.target)
+}
+
+/// Writes bytes that stream through the gateway from the source.
+async fn relay(call: &Call, write: Action) -> Result<Written> {
+    admit::check_size(call, &write)?;
+    objects::write(call.clone(), write).await?.written()
+}

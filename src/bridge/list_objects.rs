@@ -1,0 +1,111 @@
+//! Fills a client's page of objects from upstream pages that may be shorter.
+//!
+//! QingStor does not promise byte order, so nothing is dropped for sorting before the marker; only
+//! true repeats are. And the upstream is asked for exactly the room left, so that its own cursor
+//! marks the end of the client's page.
+
+use super::Call;
+use crate::model::{Action, Error, ListObjects, ObjectEntry, ObjectMarker, ObjectPage, Reply, Result, common_prefix};
+
+const LARGEST_PAGE: u32 = 1000;
+/// After this many calls the page goes out short, and says that more follows.
+const MOST_CALLS: usize = 1100;
+
+pub async fn list(call: Call, list: ListObjects) -> Result<Reply> {
+    let folds = !call.upstream().long_delimiters && list.delimiter.chars().nth(1).is_some();
+    let mut ask = ListObjects { delimiter: if folds { String::new() } else { list.delimiter.clone() }, ..list.clone() };
+    let mut filler = Filler { list: &list, folds, page: ObjectPage::default(), last: list.after.clone() };
+    let mut slack = 0;
+    for _ in 0..MOST_CALLS {
+        ask.limit = if folds { LARGEST_PAGE } else { (filler.room().max(1) + slack).min(LARGEST_PAGE) };
+        let page = call.ask(Action::ListObjects(ask.clone().into())).await?.objects()?;
+        let asked_from = ask.cursor.as_ref().unwrap_or(&ask.after);
+        let next_from = page.next.as_ref().map(|next| next.cursor.as_ref().unwrap_or(&next.after));
+        if next_from.is_some_and(|next| next == asked_from || next.is_empty()) {
+            // A page of one that only repeats the marker needs one row more; anything else is a loop.
+            if slack > 0 {
+                return Err(Error::bad_reply("its object listing does not advance past the marker"));
+            }
+            slack = 1;
+            continue;
+        }
+        filler.page.owner = page.owner;
+        if !filler.add(page.objects, page.prefixes) {
+            return Ok(filler.more_follows(None));
+        }
+        match page.next {
+            None => return Ok(Reply::Objects(filler.page.into())),
+            Some(next) if filler.room() == 0 && list.limit > 0 && !folds => return Ok(filler.more_follows(next.cursor)),
+            Some(next) => {
+                (ask.after, ask.cursor) = (if next.after.is_empty() { ask.after } else { next.after }, next.cursor)
+            }
+        }
+    }
+    filler.last = ask.after;
+    Ok(filler.more_follows(ask.cursor))
+}
+
+struct Filler<'a> {
+    list: &'a ListObjects,
+    /// The upstream cannot group by this delimiter, so it is done here.
+    folds: bool,
+    page: ObjectPage,
+    last: String,
+}
+
+impl Filler<'_> {
+    fn room(&self) -> u32 {
+        self.list.limit - (self.page.objects.len() + self.page.prefixes.len()) as u32
+    }
+
+    /// Adds both lists in their merged order. Returns false at the first entry that does not fit.
+    fn add(&mut self, objects: Vec<ObjectEntry>, prefixes: Vec<String>) -> bool {
+        let mut prefixes = prefixes.into_iter().peekable();
+        for object in objects {
+            while let Some(prefix) = prefixes.next_if(|prefix| *prefix < object.key) {
+                if !self.add_prefix(&prefix) {
+                    return false;
+                }
+            }
+            let hidden_by = common_prefix(&object.key, &self.list.prefix, &self.list.delimiter).filter(|_| self.folds);
+            let fits = match hidden_by {
+                Some(prefix) => self.add_prefix(prefix),
+                None => self.add_object(object),
+            };
+            if !fits {
+                return false;
+            }
+        }
+        prefixes.all(|prefix| self.add_prefix(&prefix))
+    }
+
+    fn add_object(&mut self, object: ObjectEntry) -> bool {
+        if object.key == self.last {
+            return true;
+        }
+        let fits = self.room() > 0;
+        if fits {
+            self.last.clone_from(&object.key);
+            self.page.objects.push(object);
+        }
+        fits
+    }
+
+    /// As in S3, a marker inside a common prefix is past that prefix.
+    fn add_prefix(&mut self, prefix: &str) -> bool {
+        if self.last.starts_with(prefix) {
+            return true;
+        }
+        let fits = self.room() > 0;
+        if fits {
+            self.last = prefix.into();
+            self.page.prefixes.push(prefix.into());
+        }
+        fits
+    }
+
+    fn more_follows(mut self, cursor: Option<String>) -> Reply {
+        self.page.next = Some(ObjectMarker { after: self.last, cursor });
+        Reply::Objects(self.page.into())
+    }
+}

@@ -1,0 +1,218 @@
+//! Fills a client's page of parts, whatever the upstream makes of markers and counts.
+//!
+//! `docs/list-parts.md` gives the reasoning behind each rule.
+
+use super::{Call, abort_date, list_uploads, numbering::Numbering};
+use crate::model::{
+    Action, Error, ErrorKind, LAST_PART, ListParts, Part, PartEvent, PartListing, PartNumber, PartStream, PartsEnd,
+    Reply, Result, UploadRef, collect_parts, next_event,
+};
+
+pub async fn list(call: Call, list: ListParts) -> Result<Reply> {
+    let numbering = call.bridge.numbering;
+    let after = list.after.and_then(|marker| numbering.marker_to_upstream(marker));
+    let mut pager = Pager::new(&call, after, list.limit, numbering);
+    pager.needs_total = call.client().part_total;
+    pager.cannot_end_on_zero = call.client().zero_marker_is_start;
+    let mut listing = match pager.start(&call, &list.upload).await {
+        Err(error) if error.kind == ErrorKind::NoSuchUpload => {
+            return Err(Box::pin(explain_missing(&call, &list.upload, error)).await);
+        }
+        listing => listing?,
+    };
+    if call.client().abort_dates && call.upstream().lifecycle_rules {
+        listing.abort = abort_date::work_out(&call, &list.upload).await;
+    }
+    Ok(Reply::Parts(PartListing { abort: listing.abort, events: pager.stream(call, list.upload, listing.events) }))
+}
+
+/// Up to `limit` stored parts after an upstream's part number, in the client's numbering.
+pub async fn collect(call: &Call, upload: &UploadRef, after: Option<PartNumber>, limit: u32) -> Result<Vec<Part>> {
+    let mut pager = Pager::new(call, after, limit, call.bridge.numbering);
+    let first = pager.start(call, upload).await?.events;
+    Ok(collect_parts(pager.stream(call.clone(), upload.clone(), first)).await?.0)
+}
+
+/// NOS tells an upload of another key from one that does not exist; the upload listing can too.
+async fn explain_missing(call: &Call, upload: &UploadRef, error: Error) -> Error {
+    if !call.client().tells_wrong_key || call.upstream().tells_wrong_key {
+        return error;
+    }
+    match list_uploads::find(call, "", &upload.id).await {
+        Some(found) if found.key != upload.key => {
+            ErrorKind::UploadOfAnotherKey.because("The upload id belongs to another key.")
+        }
+        _ => error,
+    }
+}
+
+/// Numbers here are the upstream's.
+struct Pager {
+    numbering: Numbering,
+    after: Option<PartNumber>,
+    page_size: u32,
+    needs_total: bool,
+    cannot_end_on_zero: bool,
+
+    /// How many more parts the client's page takes.
+    room: u32,
+    /// A part was met that the page had no room for.
+    overflowed: bool,
+    /// Every part up to this one has been met.
+    reached: Option<PartNumber>,
+    /// How many parts have been met, which means something only when listing from the start.
+    met: u64,
+    from_start: bool,
+    /// The first total that the upstream stated.
+    promised: Option<u64>,
+    /// The upstream repeats the marker's own part, so the next marker is one higher.
+    inclusive: bool,
+    page: Page,
+}
+
+/// What one upstream reply has shown so far.
+#[derive(Default)]
+struct Page {
+    marker: Option<PartNumber>,
+    asked: u32,
+    rows: u64,
+    new_rows: u64,
+    first: Option<PartNumber>,
+    last: Option<PartNumber>,
+}
+
+impl Pager {
+    fn new(call: &Call, after: Option<PartNumber>, limit: u32, numbering: Numbering) -> Self {
+        Self {
+            numbering,
+            after,
+            page_size: call.upstream().parts_per_page,
+            needs_total: false,
+            cannot_end_on_zero: false,
+            room: limit,
+            overflowed: false,
+            reached: None,
+            met: 0,
+            from_start: true,
+            promised: None,
+            inclusive: false,
+            page: Page::default(),
+        }
+    }
+
+    async fn start(&mut self, call: &Call, upload: &UploadRef) -> Result<PartListing> {
+        if !self.needs_total {
+            self.reached = self.after.map(|after| after.min(LAST_PART));
+            self.from_start = self.reached.is_none();
+        }
+        call.ask(self.next_request(upload)).await?.parts()
+    }
+
+    fn next_request(&mut self, upload: &UploadRef) -> Action {
+        // One row more for a repeated marker, and one to see whether a later part exists.
+        let asked = if self.needs_total { self.page_size } else { self.room.saturating_add(2).min(self.page_size) };
+        let marker = self.reached.map(|reached| reached + u32::from(self.inclusive));
+        self.page = Page { marker, asked, ..Page::default() };
+        Action::ListParts(ListParts { upload: upload.clone(), after: marker, limit: asked })
+    }
+
+    fn stream(mut self, call: Call, upload: UploadRef, mut events: PartStream) -> PartStream {
+        Box::pin(async_stream::try_stream! {
+            loop {
+                match next_event(&mut events).await? {
+                    PartEvent::Parts(mut parts) => {
+                        self.keep_wanted(&mut parts)?;
+                        if !parts.is_empty() {
+                            yield PartEvent::Parts(parts);
+                        }
+                    }
+                    PartEvent::End(mut end) => {
+                        if self.conclude(&mut end)? {
+                            yield PartEvent::End(end);
+                            break;
+                        }
+                        events = call.ask(self.next_request(&upload)).await?.parts()?.events;
+                    }
+                }
+            }
+        })
+    }
+
+    /// Leaves only the parts of the client's page, in the client's numbering.
+    fn keep_wanted(&mut self, parts: &mut Vec<Part>) -> Result<()> {
+        // Numbers ascend, so the wanted parts are one run.
+        let mut wanted = 0..0;
+        for (index, part) in parts.iter_mut().enumerate() {
+            let number = Some(part.number);
+            if number <= self.page.last || part.number > LAST_PART {
+                return Err(Error::bad_reply(format_args!("part {} is out of order or out of range", part.number)));
+            }
+            self.page.first = self.page.first.or(number);
+            self.page.last = number;
+            self.page.rows += 1;
+            if number > self.reached {
+                self.reached = number;
+                self.page.new_rows += 1;
+                self.met += 1;
+            } else {
+                wanted = index + 1..index + 1;
+                continue;
+            }
+            if number <= self.after {
+                wanted = index + 1..index + 1;
+            } else if self.room == 0 {
+                self.overflowed = true;
+            } else {
+                part.number = self.numbering.to_client(part.number).ok_or_else(|| {
+                    Error::bad_reply("it has a part 0, which has no number under --part-numbers shift")
+                })?;
+                self.room -= u32::from(!(self.cannot_end_on_zero && part.number == 0 && self.room == 1));
+                wanted.end = index + 1;
+            }
+        }
+        parts.truncate(wanted.end);
+        parts.drain(..wanted.start);
+        Ok(())
+    }
+
+    /// At the end of an upstream reply: fills in `end` and returns true, unless another call is needed.
+    fn conclude(&mut self, end: &mut PartsEnd) -> Result<bool> {
+        // Only a total can be more than the rows that came with it.
+        let total = end.count.filter(|count| *count > self.page.rows && self.from_start);
+        self.promised = self.promised.or(total);
+        let page_is_full = self.room == 0 && self.reached >= self.after;
+        let (truncated, count) = match self.more_upstream(end, total)? {
+            Some(false) => (self.overflowed, self.met),
+            Some(true) if page_is_full && !self.needs_total => (true, self.met),
+            Some(true) if page_is_full && total.is_some() => (true, total.unwrap_or(self.met)),
+            None if self.overflowed && !self.needs_total => (true, self.met),
+            _ => return Ok(false),
+        };
+        (end.truncated, end.count) = (Some(truncated), Some(count));
+        Ok(true)
+    }
+
+    /// Whether the upstream has parts beyond those met, if this reply settles it.
+    fn more_upstream(&mut self, end: &PartsEnd, total: Option<u64>) -> Result<Option<bool>> {
+        let Page { marker, asked, rows, new_rows, first, .. } = self.page;
+        let stuck = || Error::bad_reply("its part listing does not advance past the marker");
+        if let Some(truncated) = end.truncated {
+            return if truncated && new_rows == 0 { Err(stuck()) } else { Ok(Some(truncated)) };
+        }
+        // As a total this is every part; as a page's count it is a page that ran out.
+        let ran_out = end.count == Some(rows) && rows < asked.into();
+        let repeats_marker = first.is_some() && first == marker && !self.inclusive;
+        // A server may take a marker of 0 for none, so a repeated 0 proves nothing unless it came alone.
+        self.inclusive |= repeats_marker && (marker > Some(0) || rows == 1);
+        if new_rows == 0 && first.is_some() && first < marker && !ran_out {
+            return Err(stuck());
+        }
+        if ran_out || self.reached >= Some(LAST_PART) || new_rows == 0 && !repeats_marker {
+            if self.promised.is_some_and(|promised| self.met < promised) {
+                return Err(Error::bad_reply("it lists fewer parts than its count"));
+            }
+            return Ok(Some(false));
+        }
+        Ok(total.map(|total| self.met < total))
+    }
+}

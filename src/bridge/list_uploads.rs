@@ -1,0 +1,152 @@
+//! Fills a client's page of unfinished uploads.
+
+use std::collections::BTreeMap;
+
+use super::Call;
+use crate::model::{
+    Action, Error, ListUploads, Reply, Result, UploadEntry, UploadId, UploadMarker, UploadPage, common_prefix,
+};
+
+const LARGEST_PAGE: u32 = 1000;
+const MOST_CALLS: usize = 1100;
+/// A search for one upload only improves an answer, so it gives up sooner.
+const MOST_SEARCH_CALLS: usize = 10;
+
+enum Entry {
+    Upload(Box<UploadEntry>),
+    Prefix(String),
+}
+
+impl Entry {
+    fn place(&self) -> (&str, &str) {
+        match self {
+            Self::Upload(upload) => (&upload.key, &upload.id),
+            Self::Prefix(prefix) => (prefix, ""),
+        }
+    }
+
+    fn marker(&self) -> UploadMarker {
+        let (key, id) = self.place();
+        UploadMarker { key: key.into(), id: id.into() }
+    }
+
+    /// Whether a client at `marker` has had this very entry.
+    fn repeats(&self, marker: &UploadMarker) -> bool {
+        match self {
+            Self::Upload(upload) => *upload.key == marker.key && (marker.id.is_empty() || *upload.id == marker.id),
+            Self::Prefix(prefix) => marker.key.starts_with(prefix),
+        }
+    }
+}
+
+/// Walks the upstream's pages, with the client's prefix and delimiter applied to each.
+struct Walk<'a> {
+    call: &'a Call,
+    list: &'a ListUploads,
+    ask: Option<ListUploads>,
+    calls: usize,
+}
+
+impl<'a> Walk<'a> {
+    fn new(call: &'a Call, list: &'a ListUploads, after: UploadMarker) -> Self {
+        let upstream = call.upstream();
+        let passes_delimiter = upstream.upload_delimiter && list.delimiter.chars().nth(1).is_none();
+        let row_for_row = upstream.upload_markers && (passes_delimiter || list.delimiter.is_empty());
+        let ask = ListUploads {
+            prefix: list.prefix.clone(),
+            delimiter: if passes_delimiter { list.delimiter.clone() } else { String::new() },
+            after,
+            limit: if row_for_row { (list.limit + 1).min(LARGEST_PAGE) } else { LARGEST_PAGE },
+        };
+        Self { call, list, ask: Some(ask), calls: 0 }
+    }
+
+    async fn next_page(&mut self) -> Result<Option<Vec<Entry>>> {
+        let Some(ask) = self.ask.take() else { return Ok(None) };
+        self.calls += 1;
+        let page = self.call.ask(Action::ListMultipartUploads(ask.clone().into())).await?.uploads()?;
+        if page.next.as_ref().is_some_and(|next| *next == ask.after || self.calls == MOST_CALLS) {
+            return Err(Error::bad_reply(format_args!(
+                "its upload listing does not advance, or has over {MOST_CALLS} pages"
+            )));
+        }
+        self.ask = page.next.map(|after| ListUploads { after, ..ask });
+        let ListUploads { prefix, delimiter, .. } = self.list;
+        let fold = |upload: UploadEntry| match common_prefix(&upload.key, prefix, delimiter) {
+            Some(common) => Entry::Prefix(common.into()),
+            None => Entry::Upload(upload.into()),
+        };
+        let mut entries: Vec<_> =
+            page.uploads.into_iter().filter(|upload| upload.key.starts_with(prefix)).map(fold).collect();
+        if !page.prefixes.is_empty() {
+            entries.extend(page.prefixes.into_iter().map(Entry::Prefix));
+            entries.sort_by(|one, other| one.place().0.cmp(other.place().0));
+        }
+        Ok(Some(entries))
+    }
+}
+
+pub async fn list(call: Call, list: ListUploads) -> Result<Reply> {
+    let entries = if call.upstream().upload_markers { resume(&call, &list).await? } else { scan(&call, &list).await? };
+    let mut page = UploadPage::default();
+    let limit = list.limit as usize;
+    if let Some(beyond) = entries.get(limit) {
+        let last = entries[..limit].last().map_or_else(|| list.after.clone(), Entry::marker);
+        page.splits_key = beyond.place().0 == last.key;
+        page.next = Some(last);
+    }
+    for entry in entries.into_iter().take(limit) {
+        match entry {
+            Entry::Upload(upload) => page.uploads.push(*upload),
+            Entry::Prefix(prefix) => page.prefixes.push(prefix),
+        }
+    }
+    Ok(Reply::Uploads(page.into()))
+}
+
+/// The page and, if there is one, an entry beyond it, in the upstream's own order.
+async fn resume(call: &Call, list: &ListUploads) -> Result<Vec<Entry>> {
+    let (mut walk, mut entries, mut last) = (Walk::new(call, list, list.after.clone()), Vec::new(), list.after.clone());
+    while entries.len() <= list.limit as usize
+        && let Some(page) = walk.next_page().await?
+    {
+        for entry in page {
+            if !entry.repeats(&last) {
+                last = entry.marker();
+                entries.push(entry);
+            }
+        }
+    }
+    Ok(entries)
+}
+
+/// The same from an upstream that follows only its own markers: reads all, and keeps the first few.
+async fn scan(call: &Call, list: &ListUploads) -> Result<Vec<Entry>> {
+    let (mut walk, mut first) = (Walk::new(call, list, UploadMarker::default()), BTreeMap::new());
+    while let Some(page) = walk.next_page().await? {
+        let after = (&*list.after.key, &*list.after.id);
+        for entry in page.into_iter().filter(|entry| entry.place() > after && !entry.repeats(&list.after)) {
+            let UploadMarker { key, id } = entry.marker();
+            first.insert((key, id), entry);
+            if first.len() > list.limit as usize + 1 {
+                first.pop_last();
+            }
+        }
+    }
+    Ok(first.into_values().collect())
+}
+
+/// Looks for an upload by its id. A failure counts as not finding it.
+pub async fn find(call: &Call, prefix: &str, id: &UploadId) -> Option<UploadEntry> {
+    let list = ListUploads { prefix: prefix.into(), limit: LARGEST_PAGE, ..ListUploads::default() };
+    let mut walk = Walk::new(call, &list, UploadMarker::default());
+    for _ in 0..MOST_SEARCH_CALLS {
+        for entry in walk.next_page().await.ok()?? {
+            match entry {
+                Entry::Upload(upload) if upload.id == *id => return Some(*upload),
+                _ => {}
+            }
+        }
+    }
+    None
+}

@@ -1,0 +1,123 @@
+//! Supplies what the client's dialect promises and the upstream's lacks. It reads both sides as
+//! data, so no code is written for a pair of dialects.
+
+mod abort_date;
+mod admit;
+mod buckets;
+mod complete;
+mod copy;
+mod list_objects;
+mod list_parts;
+mod list_uploads;
+mod numbering;
+mod objects;
+mod unknown_length;
+
+use std::{sync::Arc, time::Duration};
+
+use futures_util::future::ready;
+use tower::Layer;
+
+use crate::model::{
+    Abilities, Action, Answer, Bucket, Context, CustomerKey, Key, ObjectHead, Operation, Promises, Read, Result, Store,
+};
+pub use numbering::PartNumbers;
+pub use unknown_length::BufferBudget;
+
+#[derive(Clone)]
+pub struct BridgeLayer {
+    pub client: Promises,
+    pub upstream: Abilities,
+    pub part_numbers: PartNumbers,
+    pub region: String,
+    pub stats_timeout: Duration,
+    pub buffers: BufferBudget,
+}
+
+impl Layer<Store> for BridgeLayer {
+    type Service = Store;
+
+    fn layer(&self, store: Store) -> Store {
+        let bridge = Arc::new(Bridge {
+            store,
+            numbering: numbering::Numbering::new(self.part_numbers, &self.client.limits, &self.upstream.limits),
+            settings: self.clone(),
+            abort_rules: Default::default(),
+            recent_completes: Default::default(),
+        });
+        Store::from_fn(move |Operation { context, bucket, mut action }| {
+            let call = Call { bridge: bridge.clone(), context, bucket };
+            match admit::admit(&call, &mut action) {
+                Ok(()) => dispatch(call, action),
+                Err(refusal) => Box::pin(ready(Err(refusal))),
+            }
+        })
+    }
+}
+
+struct Bridge {
+    store: Store,
+    settings: BridgeLayer,
+    numbering: numbering::Numbering,
+    abort_rules: abort_date::RuleCache,
+    recent_completes: complete::Recent,
+}
+
+/// One client request on its way over the bridge.
+#[derive(Clone)]
+struct Call {
+    bridge: Arc<Bridge>,
+    context: Arc<Context>,
+    bucket: Bucket,
+}
+
+impl Call {
+    fn client(&self) -> &Promises {
+        &self.bridge.settings.client
+    }
+
+    fn upstream(&self) -> &Abilities {
+        &self.bridge.settings.upstream
+    }
+
+    fn in_bucket(&self, bucket: &Bucket) -> Self {
+        Self { bucket: bucket.clone(), ..self.clone() }
+    }
+
+    fn ask(&self, action: Action) -> Answer {
+        self.bridge.store.ask(Operation { context: self.context.clone(), bucket: self.bucket.clone(), action })
+    }
+
+    async fn head(&self, key: &Key, customer_key: Option<&CustomerKey>) -> Result<ObjectHead> {
+        let read = Read::whole(key.clone(), customer_key.cloned());
+        Ok(self.ask(Action::HeadObject(read.into())).await?.object()?.0)
+    }
+}
+
+/// Each arm is boxed alone, so that a listing does not carry the state of a copy.
+fn dispatch(call: Call, action: Action) -> Answer {
+    match action {
+        Action::ListParts(list) => Box::pin(list_parts::list(call, list)),
+        Action::ListObjects(list) => Box::pin(list_objects::list(call, *list)),
+        Action::ListMultipartUploads(list) => Box::pin(list_uploads::list(call, *list)),
+        Action::CompleteMultipartUpload(request) => Box::pin(complete::complete(call, *request)),
+        Action::AbortMultipartUpload(upload) => Box::pin(complete::abort(call, upload)),
+        Action::GetObject(read) => Box::pin(objects::read(call, *read, Action::GetObject)),
+        Action::HeadObject(read) => Box::pin(objects::read(call, *read, Action::HeadObject)),
+        Action::PutObject(_) | Action::UploadPart(..) => Box::pin(objects::write(call, action)),
+        Action::GetObjectTagging(key) => Box::pin(objects::tags(call, key)),
+        Action::DeleteObject(key) => Box::pin(objects::delete(call, key)),
+        Action::DeleteObjects(keys) => Box::pin(objects::delete_many(call, keys)),
+        Action::CopyObject(copy) => Box::pin(copy::copy(call, *copy)),
+        Action::MoveObject(copy) => Box::pin(copy::move_object(call, *copy)),
+        Action::UploadPartCopy(part, source) => Box::pin(copy::copy_part(call, part, *source)),
+        Action::ListBuckets { .. } => Box::pin(buckets::list(call)),
+        Action::CreateBucket => Box::pin(buckets::create(call)),
+        Action::GetBucketLocation => Box::pin(buckets::location(call)),
+        Action::GetBucketVersioning => Box::pin(buckets::versioning(call)),
+        Action::GetBucketStats => Box::pin(buckets::stats(call)),
+        Action::HeadBucket | Action::DeleteBucket | Action::GetBucketLifecycle | Action::CreateMultipartUpload(_) => {
+            call.ask(action)
+        }
+    }
+}

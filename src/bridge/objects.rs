@@ -1,0 +1,139 @@
+//! Reading, writing and deleting objects.
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+
+use super::{Call, admit};
+use crate::model::{
+    Action, Body, ByteRange, Conditions, Deletion, ETag, Error, ErrorKind, Key, ObjectHead, Read, Reply, Result,
+    Timestamp, Verdict,
+};
+
+const PARALLEL_DELETES: usize = 8;
+
+/// Conditions are judged here too, on the head of the very reply whose body is passed on.
+pub async fn read(call: Call, read: Read, action: fn(Box<Read>) -> Action) -> Result<Reply> {
+    let mut sent = read.clone();
+    if !call.upstream().read_conditions || !read.conditions.is_simple() {
+        sent.conditions = Conditions::default();
+    }
+    let mut reply = call.ask(action(sent.clone().into())).await.and_then(Reply::object);
+    let range_is_stale = read.range.is_some()
+        && read.if_range.as_ref().is_some_and(|validator| match &reply {
+            Ok((head, _)) => head.range.is_some() && !is_current(validator, head),
+            Err(error) => error.kind == ErrorKind::InvalidRange,
+        });
+    if range_is_stale {
+        sent.range = None;
+        reply = call.ask(action(sent.clone().into())).await.and_then(Reply::object);
+    }
+    let (mut head, mut body) = reply?;
+    let asked = sent.range.unwrap_or(ByteRange::From { first: 0, last: None });
+    if head.range.is_some_and(|range| asked.within(range.size) != Some(range)) {
+        return Err(Error::bad_reply("it holds a different range from the one asked for"));
+    }
+    if head.not_modified && sent.conditions.is_empty() {
+        return Err(Error::bad_reply("it answers 304 to a request without conditions"));
+    }
+    head.range = head.range.filter(|_| sent.range.is_some());
+    if !head.not_modified {
+        match read.conditions.judge(head.etag.as_ref(), head.modified) {
+            Verdict::Proceed => {}
+            Verdict::NotModified => (head.not_modified, body) = (true, Body::default()),
+            Verdict::Failed => return Err(precondition_failed()),
+        }
+    }
+    admit::restore_carried(call.upstream(), &mut head.attributes);
+    Ok(Reply::Object(head.into(), body))
+}
+
+pub fn precondition_failed() -> Error {
+    ErrorKind::PreconditionFailed.because("A condition of the request does not hold.")
+}
+
+fn is_current(validator: &str, head: &ObjectHead) -> bool {
+    match Timestamp::parse(validator) {
+        Some(date) => head.modified.map(Timestamp::unix) == Some(date.unix()),
+        None => ETag::parse(validator).zip(head.etag.as_ref()).is_some_and(|(named, etag)| named.matches(etag)),
+    }
+}
+
+/// Sends a PutObject or an UploadPart.
+pub async fn write(call: Call, mut action: Action) -> Result<Reply> {
+    let mut _reserved = None;
+    if let Some(payload) = action.payload_mut().filter(|payload| payload.length.is_none()) {
+        let (body, reservation) = call.bridge.settings.buffers.hold(payload.take()?).await?;
+        (*payload, _reserved) = (payload.with_body(body), Some(reservation));
+        admit::check_size(&call, &action)?;
+    }
+    let written = call.ask(action).await?.written()?;
+    // Every vendor sends one, so a bare 200 comes from something in between.
+    if written.etag.is_none() {
+        return Err(Error::bad_reply("it accepts the upload without an ETag"));
+    }
+    Ok(Reply::Written(written))
+}
+
+/// Fails if the bucket or the object is missing. A HEAD alone cannot tell which.
+async fn require_object(call: &Call, key: &Key) -> Result<()> {
+    match call.head(key, None).await {
+        Err(error) if error.kind == ErrorKind::NoSuchKey => match call.ask(Action::HeadBucket).await {
+            Err(missing) if missing.kind == ErrorKind::NoSuchBucket => Err(missing),
+            _ => Err(error),
+        },
+        // An object under a customer key refuses a HEAD without it, but exists.
+        Err(error) if error.kind != ErrorKind::InvalidRequest => Err(error),
+        _ => Ok(()),
+    }
+}
+
+/// Where the upstream has no tags, an empty set is the truth.
+pub async fn tags(call: Call, key: Key) -> Result<Reply> {
+    if call.upstream().tagging {
+        return call.ask(Action::GetObjectTagging(key)).await;
+    }
+    require_object(&call, &key).await.map(|()| Reply::Tags(Vec::new()))
+}
+
+pub async fn delete(call: Call, key: Key) -> Result<Reply> {
+    if !call.client().reports_missing_delete {
+        return delete_if_present(&call, key).await.map(|()| Reply::Done);
+    }
+    if !call.upstream().reports_missing_delete {
+        require_object(&call, &key).await?;
+    }
+    call.ask(Action::DeleteObject(key)).await
+}
+
+pub async fn delete_if_present(call: &Call, key: Key) -> Result<()> {
+    match call.ask(Action::DeleteObject(key)).await {
+        Err(error) if error.kind != ErrorKind::NoSuchKey => Err(error),
+        _ => Ok(()),
+    }
+}
+
+pub async fn delete_many(call: Call, keys: Vec<Key>) -> Result<Reply> {
+    // A parser may refuse such a key or trim it into another, so it travels in a URL.
+    let fragile = |key: &Key| {
+        key.trim().len() != key.len() || key.contains(|c: char| c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}'))
+    };
+    if call.upstream().delete_many && !keys.iter().any(fragile) {
+        return call.ask(Action::DeleteObjects(keys)).await;
+    }
+    let deletions = stream::iter(keys).map(|key| {
+        let call = call.clone();
+        async move {
+            match delete_if_present(&call, key.clone()).await {
+                Err(error)
+                    if matches!(
+                        error.kind,
+                        ErrorKind::NoSuchBucket | ErrorKind::UpstreamRefusedKeys | ErrorKind::UpstreamUnreachable
+                    ) =>
+                {
+                    Err(error)
+                }
+                outcome => Ok(Deletion { key, failure: outcome.err() }),
+            }
+        }
+    });
+    deletions.buffered(PARALLEL_DELETES).try_collect().await.map(Reply::Deleted)
+}

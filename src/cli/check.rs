@@ -1,0 +1,114 @@
+//! `partway check`
+
+use http::header::DATE;
+use tower::{BoxError, Layer};
+
+use super::{
+    bucket_client::BucketClient,
+    probe,
+    recorder::{Exchange, Recorder},
+    say,
+};
+use crate::{
+    bridge::PartNumbers,
+    config::{Config, Files, Overrides, UpstreamConfig},
+    model::{Action, Bucket, Dialect, Error, ErrorKind, Store, Timestamp, unix_now},
+    net::Pool,
+    protocol::{
+        self,
+        wire::{clock, headers, text::printable},
+    },
+    stack::{self, Shared},
+};
+
+pub async fn run(overrides: &Overrides, bucket: Option<&str>) -> Result<(), BoxError> {
+    let mut config = Config::load(overrides, &mut Files::default())?;
+    // A retry would hide a fault that this command is meant to show.
+    config.limits.retries = 0;
+    say!("ok    configuration: {} clients, {} upstream(s)", config.dialect.name(), config.upstreams.len());
+    let bucket = bucket.map(Bucket::new).transpose()?;
+    let routed = bucket.as_ref().map(|bucket| {
+        let index = config.upstreams.iter().position(|upstream| upstream.buckets.matches(bucket));
+        index.ok_or_else(|| format!("no upstream's buckets match {}", &**bucket))
+    });
+    let routed = routed.transpose()?;
+
+    let mut failed = Vec::new();
+    for (index, upstream) in config.upstreams.iter().enumerate() {
+        let bucket = bucket.clone().filter(|_| routed == Some(index));
+        if let Err(cause) = check_upstream(&config, upstream, bucket).await {
+            say!("FAIL  upstream {}: {}", upstream.name, printable(&cause));
+            failed.push(upstream.name.as_str());
+        }
+    }
+    if failed.is_empty() { Ok(()) } else { Err(format!("the check failed for upstream {}", failed.join(", ")).into()) }
+}
+
+async fn check_upstream(config: &Config, upstream: &UpstreamConfig, bucket: Option<Bucket>) -> Result<(), String> {
+    let (recorder, endpoint) = (Recorder::default(), &upstream.endpoint);
+    let store: Store = stack::back(config, upstream, recorder.around(Pool::new(upstream, config.timeouts.connect), ""));
+    let reached = format!(
+        "upstream {}: {}://{} answers as {}",
+        upstream.name,
+        endpoint.scheme,
+        endpoint.authority,
+        upstream.dialect.name()
+    );
+    let service = BucketClient { store: store.clone(), bucket: Bucket::none() };
+    if let Err(error) = service.ask(Action::ListBuckets { cursor: None }).await {
+        let exchange = recorder.take();
+        // Keys that are limited to one bucket, or no keys at all, may not list buckets.
+        let may_be_limited =
+            error.kind == ErrorKind::AccessDenied && (bucket.is_some() || upstream.credentials.is_none());
+        if !may_be_limited || exchange.as_ref().and_then(|exchange| other_dialect(upstream.dialect, exchange)).is_some()
+        {
+            return Err(diagnose(upstream.dialect, &error, exchange.as_ref()));
+        }
+        say!("ok    {reached}, but does not let the gateway list buckets");
+    } else {
+        say!("ok    {reached}{}", if upstream.credentials.is_some() { " and accepts the keys" } else { "" });
+    }
+    let Some(bucket) = bucket else { return Ok(()) };
+
+    let abilities = *protocol::client(upstream.dialect).abilities();
+    let bridge = stack::bridge(config, &Shared::new(config), abilities, PartNumbers::Keep, &endpoint.region);
+    let bridged = BucketClient { store: bridge.layer(store.clone()), bucket: bucket.clone() };
+    probe::run(&BucketClient { store, bucket }, &bridged, bridge.client.part_total).await
+}
+
+/// The dialect whose request id header the reply has, if that is not the configured one's.
+fn other_dialect(configured: Dialect, exchange: &Exchange) -> Option<Dialect> {
+    let is_stamped_by =
+        |dialect: &Dialect| exchange.response.headers.contains_key(protocol::client(*dialect).request_id_header());
+    Dialect::ALL.into_iter().find(is_stamped_by).filter(|_| !is_stamped_by(&configured))
+}
+
+fn diagnose(dialect: Dialect, error: &Error, exchange: Option<&Exchange>) -> String {
+    // The connector's message already names DNS, the connection or the certificate.
+    let Some(exchange) = exchange else { return error.to_string() };
+    if let Some(other) = other_dialect(dialect, exchange) {
+        return format!(
+            "wrong dialect: it answers like {}, not {}; set --upstream-dialect",
+            other.name(),
+            dialect.name()
+        );
+    }
+    let their_time = headers::text(&exchange.response.headers, DATE).and_then(Timestamp::parse);
+    if let Some(time) = their_time.filter(|time| clock::check_skew(*time, unix_now()).is_err()) {
+        return format!(
+            "clock: this machine is {} seconds from the upstream; set its time",
+            (time.unix() - unix_now()).abs()
+        );
+    }
+    match error.kind {
+        ErrorKind::UpstreamRefusedKeys if error.message.contains("clocks") => format!("clock: {error}"),
+        ErrorKind::UpstreamRefusedKeys => format!("keys: {error}"),
+        ErrorKind::AccessDenied => {
+            format!("keys: they are wrong, or may not list buckets (then try --bucket). {error}")
+        }
+        kind if kind == ErrorKind::UpstreamBadReply || !kind.is_transient() => {
+            format!("wrong dialect or URL: it does not answer like {}. {error}", dialect.name())
+        }
+        _ => error.to_string(),
+    }
+}

@@ -1,0 +1,79 @@
+//! The command line: arguments in, text and an exit code out.
+
+mod bucket_client;
+mod check;
+mod demo;
+mod probe;
+mod recorder;
+mod serve;
+
+use std::{io, process::ExitCode};
+
+use clap::Parser;
+use tokio::runtime::{Builder, Runtime};
+use tower::BoxError;
+
+use crate::config::{ConfigError, Overrides};
+
+/// Prints a line. Unlike `println!`, it does not panic when the reader has gone.
+macro_rules! say {
+    ($($argument:tt)*) => {{
+        use std::io::Write;
+        let _ = writeln!(std::io::stdout(), $($argument)*);
+    }};
+}
+use say;
+
+/// An object-storage protocol gateway between S3-style XML and QingStor's JSON.
+#[derive(Parser)]
+#[command(name = "partway", version)]
+enum Command {
+    /// Show a translated ListParts call, then keep serving in-memory stores on loopback
+    Demo(demo::Arguments),
+    /// Run the gateway
+    Serve(Overrides),
+    /// Validate the configuration and try each upstream
+    Check {
+        #[command(flatten)]
+        overrides: Overrides,
+        /// Also test part listings with a tiny upload in this bucket, which is then aborted
+        #[arg(long, env = "PARTWAY_BUCKET", value_name = "NAME")]
+        bucket: Option<String>,
+    },
+}
+
+/// One thread for each CPU that the affinity mask and the cgroup's quota allow.
+fn runtime() -> io::Result<Runtime> {
+    let mut builder = match std::thread::available_parallelism().map_or(1, usize::from) {
+        1 => Builder::new_current_thread(),
+        _ => Builder::new_multi_thread(),
+    };
+    builder.enable_all().max_blocking_threads(16).build()
+}
+
+fn run(command: Command) -> Result<(), BoxError> {
+    let runtime = runtime()?;
+    let outcome = runtime.block_on(async {
+        match command {
+            Command::Demo(arguments) => demo::run(arguments).await,
+            Command::Serve(overrides) => serve::run(overrides).await,
+            Command::Check { overrides, bucket } => {
+                check::run(&overrides, bucket.as_deref().filter(|name| !name.is_empty())).await
+            }
+        }
+    });
+    // A DNS look-up that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    outcome
+}
+
+/// Exits with 2 for a mistake in the arguments or configuration, and 1 for any other failure.
+pub fn main() -> ExitCode {
+    match run(Command::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("partway: {error}");
+            ExitCode::from(if error.is::<ConfigError>() { 2 } else { 1 })
+        }
+    }
+}

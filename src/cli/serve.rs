@@ -1,0 +1,63 @@
+//! `partway serve`
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering::Relaxed},
+};
+
+use arc_swap::ArcSwap;
+use tower::BoxError;
+
+use crate::{
+    config::{Config, Files, Overrides},
+    net::{
+        admin,
+        listener::{self, Live},
+        reload::Reloader,
+        signals,
+    },
+    stack::Shared,
+    telemetry::{Exporter, logging},
+};
+
+pub async fn run(overrides: Overrides) -> Result<(), BoxError> {
+    let (mut stop, hangup) = (signals::Stop::new()?, signals::hangup()?);
+    let mut files = Files::default();
+    let config = Config::load(&overrides, &mut files)?;
+    logging::install(&config.log);
+    let exporter = Exporter::install()?;
+    // The usual soft limit of 1024 is below the default number of connections.
+    let _ = rlimit::increase_nofile_limit(u64::MAX);
+
+    let (data, admin) = (listener::bind(config.listen)?, listener::bind(config.admin_listen)?);
+    let shared = Shared::new(&config);
+    let live = Arc::new(ArcSwap::from_pointee(Live::new(&config, &shared)));
+    let ready = Arc::new(AtomicBool::new(true));
+    tracing::info!(
+        address = %data.local_addr()?,
+        admin = %admin.local_addr()?,
+        dialect = config.dialect.name(),
+        tls = config.tls.is_some(),
+        version = env!("CARGO_PKG_VERSION"),
+        "listening"
+    );
+    tokio::spawn(admin::serve(admin, exporter, ready.clone()));
+    tokio::spawn(Reloader { overrides, initial: config, files, shared, live: live.clone() }.run(hangup));
+
+    let (stop_accepting, stopped) = tokio::sync::oneshot::channel();
+    let serving = tokio::spawn(listener::serve(data, live.clone(), async { _ = stopped.await }));
+    stop.requested().await;
+    ready.store(false, Relaxed);
+    tracing::info!("shutting down");
+    let delay = live.load().timeouts.shutdown_delay;
+    let drained = async {
+        // A load balancer may send new connections until it has seen that the gateway is unready.
+        tokio::time::sleep(delay).await;
+        let _ = stop_accepting.send(());
+        serving.await
+    };
+    tokio::select! {
+        outcome = drained => Ok(outcome?),
+        () = stop.requested() => Err("stopped by a second signal, with requests in flight".into()),
+    }
+}

@@ -1,0 +1,120 @@
+//! Flags, environment and TOML into one validated [`Config`].
+
+mod build;
+mod files;
+mod keys;
+mod overrides;
+mod section;
+mod tls;
+mod upstream;
+mod values;
+
+use std::{net::SocketAddr, path::Path, sync::Arc, time::Duration};
+
+pub use files::Files;
+pub use overrides::Overrides;
+
+use crate::{
+    bridge::PartNumbers,
+    model::{BucketPatterns, Dialect},
+    protocol::wire::{Credentials, Endpoint, Keyring},
+};
+
+/// A validated configuration, in the format that `docs/configuration.md` describes.
+#[derive(Debug)]
+pub struct Config {
+    pub(crate) listen: SocketAddr,
+    pub(crate) admin_listen: SocketAddr,
+    pub(crate) dialect: Dialect,
+    /// In lower case, longest first.
+    pub(crate) domains: Vec<String>,
+    pub(crate) anonymous: Anonymous,
+    pub(crate) tls: Option<Arc<rustls::ServerConfig>>,
+    pub(crate) keys: Arc<Keyring>,
+    pub(crate) upstreams: Vec<UpstreamConfig>,
+    pub(crate) timeouts: Timeouts,
+    pub(crate) limits: Limits,
+    pub(crate) log: Log,
+}
+
+/// A mistake in the configuration: where it is, what is wrong, and how to fix it.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct ConfigError(String);
+
+impl Config {
+    /// Reads TOML text. Relative paths in it start from the working directory.
+    pub fn from_toml(text: &str) -> Result<Self, ConfigError> {
+        build::build(section::Section::parse(text, "the configuration", Path::new(""))?, &mut Files::default())
+    }
+
+    /// Reads a TOML file. Flags and environment variables play no part.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
+        let files = &mut Files::default();
+        build::build(section::Section::read(path.as_ref(), files)?, files)
+    }
+
+    /// Reads the file that `overrides` names, if any, and lays the flags and variables over it.
+    /// Every file that was tried is noted in `files`, also on failure.
+    pub(crate) fn load(overrides: &Overrides, files: &mut Files) -> Result<Self, ConfigError> {
+        let mut root = match overrides.config.as_deref().filter(|path| !path.is_empty()) {
+            Some(path) => section::Section::read(Path::new(path), files)?,
+            None => section::Section::default(),
+        };
+        overrides.apply(&mut root, &|name| std::env::var_os(name))?;
+        build::build(root, files)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Anonymous {
+    Deny,
+    Forward,
+    Sign,
+}
+
+#[derive(Debug)]
+pub struct UpstreamConfig {
+    pub name: String,
+    pub dialect: Dialect,
+    pub endpoint: Endpoint,
+    pub part_numbers: PartNumbers,
+    pub buckets: BucketPatterns,
+    pub credentials: Option<Arc<Credentials>>,
+    pub tls: Option<Arc<rustls::ClientConfig>>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Timeouts {
+    pub connect: Duration,
+    pub upstream_headers: Duration,
+    pub upstream_idle: Duration,
+    pub slow_operation: Duration,
+    pub client_headers: Duration,
+    pub client_idle: Duration,
+    pub keep_alive: Duration,
+    pub stats: Duration,
+    pub shutdown_delay: Duration,
+    pub shutdown: Duration,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub connections: usize,
+    pub requests: usize,
+    pub retries: u32,
+    pub unknown_length_body: u64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Log {
+    pub format: LogFormat,
+    pub level: tracing::Level,
+    pub access: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LogFormat {
+    Text,
+    Json,
+}

@@ -1,0 +1,117 @@
+//! One `[[upstreams]]` table.
+
+use std::{net::IpAddr, sync::Arc};
+
+use http::{
+    Uri,
+    uri::{Authority, Scheme},
+};
+
+use super::{
+    ConfigError, Files, UpstreamConfig,
+    keys::{self, KEY_SETTINGS},
+    section::Section,
+    tls,
+    values::{self, choice},
+};
+use crate::{bridge::PartNumbers, model::Dialect, protocol::wire::Endpoint};
+
+pub fn read(
+    section: &mut Section,
+    index: usize,
+    client: Dialect,
+    files: &mut Files,
+) -> Result<UpstreamConfig, ConfigError> {
+    section.allow(
+        &[&["name", "url", "dialect", "region", "addressing", "part_numbers", "ca", "buckets"], &KEY_SETTINGS[..]]
+            .concat(),
+    )?;
+    let (scheme, authority) = section.get("url", url)?.ok_or_else(|| {
+        section.error("the upstream has no URL; set --upstream, PARTWAY_UPSTREAM, or url under [[upstreams]]")
+    })?;
+    let region = section.get("region", values::plain_name)?.or_else(|| region_in(authority.host()));
+    let is_address = authority.host().trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
+    let virtual_host =
+        section.get("addressing", |text| match choice(&[("path", false), ("virtual", true)])(text)? {
+            true if is_address => {
+                Err("a bucket cannot stand before an IP address; use path, or a host name in the URL".into())
+            }
+            virtual_host => Ok(virtual_host),
+        })?;
+    let tls = match section.take("ca") {
+        ca if scheme == Scheme::HTTPS => Some(tls::upstream(section, ca, files)?),
+        Some(ca) => return Err(ca.error("has no use with an http:// upstream; use https://, or remove it")),
+        None => None,
+    };
+    let part_numbers =
+        section.get("part_numbers", choice(&[("keep", PartNumbers::Keep), ("shift", PartNumbers::Shift)]))?;
+    let default_name = || if index == 0 { "default".into() } else { format!("upstream-{}", index + 1) };
+    Ok(UpstreamConfig {
+        name: section.get("name", values::plain_name)?.unwrap_or_else(default_name),
+        dialect: section.get("dialect", values::dialect)?.unwrap_or(Dialect::QingStor),
+        endpoint: Endpoint {
+            scheme,
+            authority,
+            region: region.unwrap_or_else(|| "us-east-1".into()),
+            virtual_host: virtual_host == Some(true),
+        },
+        part_numbers: part_numbers.unwrap_or(if client == Dialect::QingStor {
+            PartNumbers::Shift
+        } else {
+            PartNumbers::Keep
+        }),
+        buckets: keys::buckets(section)?,
+        credentials: keys::credentials(section, "PARTWAY_UPSTREAM_", files)?.map(Arc::new),
+        tls,
+    })
+}
+
+/// The URL is never quoted in an error, in case it holds a password.
+fn url(text: &str) -> Result<(Scheme, Authority), String> {
+    let unreadable = || "is not an http or https URL; write it like \"https://pek3b.qingstor.com\"".to_owned();
+    let uri: Uri = text.to_ascii_lowercase().parse().map_err(|_| unreadable())?;
+    let scheme =
+        uri.scheme().filter(|scheme| [&Scheme::HTTP, &Scheme::HTTPS].contains(scheme)).ok_or_else(unreadable)?;
+    let authority = uri.authority().filter(|authority| !authority.host().is_empty()).ok_or_else(unreadable)?;
+    if authority.as_str().contains('@') || uri.path() != "/" || uri.query().is_some() {
+        return Err("must be only a scheme, host and port; leave out any user, bucket or path".into());
+    }
+    // SDKs leave a default port out of Host, and some servers sign accordingly.
+    let default_port = if *scheme == Scheme::HTTPS { 443 } else { 80 };
+    match authority.port_u16() {
+        Some(port) if port == default_port => Ok((scheme.clone(), authority.host().parse().map_err(|_| unreadable())?)),
+        None if authority.host() != authority.as_str() => Err("has a port that is not a number up to 65535".into()),
+        _ => Ok((scheme.clone(), authority.clone())),
+    }
+}
+
+fn region_in(host: &str) -> Option<String> {
+    let vendors =
+        [".amazonaws.com", ".amazonaws.com.cn", ".jcloudcs.com", ".jdcloud-oss.com", ".qingstor.com", ".126.net"];
+    let labels = vendors.iter().find_map(|vendor| host.strip_suffix(vendor))?;
+    let label = labels.trim_end_matches(".vpce").rsplit('.').next()?;
+    let region = ["s3-", "nos-"].iter().find_map(|service| label.strip_prefix(service)).unwrap_or(label);
+    (!matches!(region, "s3" | "external-1" | "accelerate" | "dualstack")).then(|| region.into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_vendors_host_name_tells_the_region() {
+        for (host, region) in [
+            ("s3.eu-west-1.amazonaws.com", Some("eu-west-1")),
+            ("s3-eu-west-1.amazonaws.com", Some("eu-west-1")),
+            ("s3.dualstack.ap-south-1.amazonaws.com", Some("ap-south-1")),
+            ("s3.cn-north-1.amazonaws.com.cn", Some("cn-north-1")),
+            ("s3.cn-east-2.jdcloud-oss.com", Some("cn-east-2")),
+            ("pek3b.qingstor.com", Some("pek3b")),
+            ("nos-eastchina1.126.net", Some("eastchina1")),
+            ("s3.amazonaws.com", None),
+            ("storage.example.com", None),
+        ] {
+            assert_eq!(region_in(host).as_deref(), region, "{host}");
+        }
+    }
+}

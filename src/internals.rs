@@ -1,0 +1,133 @@
+//! Entry points for the crate's own tests, benchmarks and fuzz targets. Not a stable interface.
+
+use std::{net::SocketAddr, sync::Arc};
+
+use arc_swap::ArcSwap;
+use bytes::Bytes;
+use futures_util::{FutureExt, stream};
+use http::Request;
+
+use crate::{
+    Config,
+    model::{Action, Body, Context, Dialect, Operation, PartListing, Reply, Result, collect_parts},
+    net::listener::{self, Live},
+    protocol::{
+        self, Content, Input, ServerCodec,
+        wire::{Head, read_parts, write_parts},
+    },
+    stack::{self, Shared},
+};
+
+/// Runs a gateway on the configured address until the runtime ends.
+pub fn spawn_gateway(config: &Config) -> std::io::Result<SocketAddr> {
+    spawn(config, Live::new(config, &Shared::new(config)))
+}
+
+/// Serves the configured dialect from an in-memory store. The upstream's settings are not used.
+pub fn spawn_memory_store(config: &Config, smallest_part: u64) -> std::io::Result<SocketAddr> {
+    spawn(config, Live::with_stack(config, stack::in_memory(config, smallest_part)))
+}
+
+fn spawn(config: &Config, live: Live) -> std::io::Result<SocketAddr> {
+    let listener = listener::bind(config.listen)?;
+    let address = listener.local_addr()?;
+    tokio::spawn(listener::serve(listener, Arc::new(ArcSwap::from_pointee(live)), std::future::pending()));
+    Ok(address)
+}
+
+/// The codecs of a configuration's client and first upstream, without any I/O.
+/// Errors are given as `Kind: message`.
+pub struct Codecs(pub Config);
+
+fn pieces(bytes: &Bytes, piece: usize) -> Body {
+    let pieces: Vec<_> = bytes.chunks(piece.max(1)).map(|piece| Ok(bytes.slice_ref(piece))).collect();
+    Body::stream(None, stream::iter(pieces))
+}
+
+fn run<T>(work: impl Future<Output = Result<T>>) -> std::result::Result<T, String> {
+    work.now_or_never().ok_or("the work waited for I/O")?.map_err(|error| format!("{:?}: {error}", error.kind))
+}
+
+impl Codecs {
+    fn server(&self) -> &'static dyn ServerCodec {
+        protocol::server(self.0.dialect)
+    }
+
+    fn upstream_dialect(&self) -> Dialect {
+        self.0.upstreams[0].dialect
+    }
+
+    fn head(&self, request: &Request<()>) -> Result<Head> {
+        let context = Arc::new(Context::new(request.method().clone(), request.uri().clone()));
+        Head::parse(context, request.headers().clone(), &self.0.domains, self.server())
+    }
+
+    fn decode(&self, request: &Request<()>) -> Result<(Head, Action)> {
+        let mut head = self.head(request)?;
+        let name = self.server().classify(&mut head)?;
+        self.server().check_features(name, &head)?;
+        let action = self.server().decode(name, &mut head, Input::None)?;
+        Ok((head, action))
+    }
+
+    /// The access key id that signed a client's request, or `None` if it is unsigned.
+    pub fn authenticate(&self, request: &Request<()>) -> std::result::Result<Option<String>, String> {
+        run(async {
+            let mut head = self.head(request)?;
+            self.server().classify(&mut head)?;
+            Ok(self.server().authenticate(&mut head, &self.0.keys)?.and_then(|caller| caller.access_key_id.clone()))
+        })
+    }
+
+    /// The signed upstream request for a client's request without a body.
+    pub fn sign(&self, request: &Request<()>) -> std::result::Result<Request<()>, String> {
+        run(async {
+            let ((head, action), upstream) = (self.decode(request)?, &self.0.upstreams[0]);
+            let bucket = head.bucket.unwrap_or_else(crate::model::Bucket::none);
+            let codec = protocol::client(upstream.dialect);
+            let draft = codec.encode(&Operation { context: head.context, bucket, action }, &upstream.endpoint)?;
+            Ok(codec.sign(draft, &upstream.endpoint, upstream.credentials.as_deref())?.map(drop))
+        })
+    }
+
+    /// The content of a PUT whose body arrives in pieces of this size, once it has passed every check.
+    pub fn read_payload(
+        &self,
+        request: &Request<()>,
+        body: &Bytes,
+        piece: usize,
+    ) -> std::result::Result<Bytes, String> {
+        run(async {
+            let mut head = self.head(request)?;
+            let name = self.server().classify(&mut head)?;
+            self.server().authenticate(&mut head, &self.0.keys)?;
+            self.server().payload(name, &mut head, pieces(body, piece))?.take()?.collect(u64::MAX).await
+        })
+    }
+
+    /// What the upstream's part listing holds when it arrives in pieces of this size, as debug text.
+    pub fn read_parts(&self, listing: &Bytes, piece: usize) -> std::result::Result<String, String> {
+        run(async { Ok(format!("{:?}", collect_parts(self.listing(listing, piece).events).await?)) })
+    }
+
+    /// The client's reply to a ListParts request, made from the upstream's listing without paging.
+    pub fn translate_parts(
+        &self,
+        request: &Request<()>,
+        listing: &Bytes,
+        piece: usize,
+    ) -> std::result::Result<Bytes, String> {
+        run(async {
+            let (head, action) = self.decode(request)?;
+            match self.server().encode(&head, &action, Reply::Parts(self.listing(listing, piece)))?.into_body() {
+                Content::Parts(writer, events) => write_parts(writer, events).await?.collect(u64::MAX).await,
+                Content::Body(_) => Err(Reply::mismatch()),
+            }
+        })
+    }
+
+    fn listing(&self, listing: &Bytes, piece: usize) -> PartListing {
+        let (abort, reader) = protocol::client(self.upstream_dialect()).decode_parts(&Default::default());
+        PartListing { abort, events: Box::pin(read_parts(reader, pieces(listing, piece))) }
+    }
+}

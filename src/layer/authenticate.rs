@@ -1,0 +1,31 @@
+//! Finds out who is calling.
+
+use std::sync::Arc;
+
+use super::{ClientRequest, gate::Check};
+use crate::{
+    model::{Caller, ErrorKind, Result},
+    protocol::{ServerCodec, wire::Keyring},
+    telemetry::RequestMeters,
+};
+
+pub struct Authenticate {
+    pub codec: &'static dyn ServerCodec,
+    pub keys: Arc<Keyring>,
+    /// Who an unsigned request is taken to be, if it is let in.
+    pub anonymous: Option<Arc<Caller>>,
+    pub meters: Arc<RequestMeters>,
+}
+
+impl Check<ClientRequest> for Authenticate {
+    type Passed = ClientRequest;
+
+    fn check(&self, mut request: ClientRequest) -> Result<ClientRequest> {
+        let unsigned = || ErrorKind::AccessDenied.because("The request is not signed.");
+        let caller = (self.codec.authenticate(&mut request.head, &self.keys))
+            .and_then(|signer| signer.or_else(|| self.anonymous.clone()).ok_or_else(unsigned))
+            .inspect_err(|refusal| self.meters.auth_failure(refusal.kind))?;
+        request.head.context.caller.get_or_init(|| caller);
+        Ok(request)
+    }
+}

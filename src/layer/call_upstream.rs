@@ -1,0 +1,96 @@
+//! Where HTTP starts again: an [`Operation`] is encoded, signed and sent, and the answer decoded.
+
+use std::{
+    sync::Arc,
+    task::{Context, Poll},
+    time::Instant,
+};
+
+use futures_util::TryStreamExt;
+use http::{
+    Response, StatusCode, Version,
+    header::{CONTENT_LENGTH, TRANSFER_ENCODING},
+};
+use tower::{Service, ServiceExt};
+
+use super::timeout::UpstreamRequest;
+use crate::{
+    model::{Action, Answer, Body, Error, MIB, Operation, PartListing, Reply, Result},
+    protocol::{
+        ClientCodec,
+        wire::{Credentials, Endpoint, read_parts},
+    },
+    telemetry::UpstreamMeters,
+};
+
+const LARGEST_DOCUMENT: u64 = 16 * MIB;
+const LARGEST_ERROR: u64 = 64 << 10;
+
+pub struct Upstream {
+    pub codec: &'static dyn ClientCodec,
+    pub endpoint: Endpoint,
+    pub credentials: Option<Arc<Credentials>>,
+    pub meters: Arc<UpstreamMeters>,
+}
+
+#[derive(Clone)]
+pub struct CallUpstream<S> {
+    pub inner: S,
+    pub upstream: Arc<Upstream>,
+}
+
+impl<S> Service<Operation> for CallUpstream<S>
+where
+    S: Service<UpstreamRequest, Response = Response<Body>, Error = Error, Future: Send> + Clone + Send + 'static,
+{
+    type Response = Reply;
+    type Error = Error;
+    type Future = Answer;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, operation: Operation) -> Answer {
+        let Self { inner, upstream } = self.clone();
+        Box::pin(async move {
+            let (name, started) = (operation.action.name(), Instant::now());
+            let credentials = upstream.credentials.as_deref().filter(|_| !operation.context.is_unsigned());
+            let draft = upstream.codec.encode(&operation, &upstream.endpoint)?;
+            let request = upstream.codec.sign(draft, &upstream.endpoint, credentials)?;
+            let reply = match inner.oneshot(UpstreamRequest { request, slow: name.is_slow() }).await {
+                Ok(response) => decode(&upstream, &operation, response).await,
+                Err(error) => Err(error),
+            };
+            upstream.meters.call(name, started.elapsed());
+            reply.inspect_err(|error| upstream.meters.error(error.kind))
+        })
+    }
+}
+
+async fn decode(upstream: &Upstream, operation: &Operation, response: Response<Body>) -> Result<Reply> {
+    let (codec, action, (head, body)) = (upstream.codec, &operation.action, response.into_parts());
+    if let Some(id) = head.headers.get(codec.request_id_header()) {
+        operation.context.note_upstream_request_id(id.clone());
+    }
+    let reads_object = matches!(action, Action::GetObject(_) | Action::HeadObject(_));
+    if !(head.status.is_success() || reads_object && head.status == StatusCode::NOT_MODIFIED) {
+        let document = body.collect(LARGEST_ERROR).await.unwrap_or_default();
+        return Err(codec.decode_error(action.name(), head.status, &document));
+    }
+    if reads_object {
+        let framed = head.version >= Version::HTTP_2
+            || head.headers.contains_key(CONTENT_LENGTH)
+            || head.headers.contains_key(TRANSFER_ENCODING);
+        if body.is_streamed() && !framed {
+            return Err(Error::bad_reply("the object has no length, so a cut could not be told from its end"));
+        }
+        return Ok(Reply::Object(codec.decode_object(head.status, &head.headers)?.into(), body));
+    }
+    if let Action::ListParts(_) = action {
+        let ((abort, reader), meters) = (codec.decode_parts(&head.headers), upstream.meters.clone());
+        let events = Box::pin(read_parts(reader, body).inspect_err(move |error| meters.error(error.kind)));
+        return Ok(Reply::Parts(PartListing { abort, events }));
+    }
+    codec.decode(action, &head.headers, &body.collect(LARGEST_DOCUMENT).await.map_err(Error::in_reply)?)
+}

@@ -1,0 +1,23 @@
+//! Decodes a request's address and names its operation.
+
+use super::{Arrival, ClientRequest, gate::Check};
+use crate::{
+    model::Result,
+    protocol::{ServerCodec, wire::Head},
+};
+
+pub struct Identify {
+    pub codec: &'static dyn ServerCodec,
+    pub domains: Vec<String>,
+}
+
+impl Check<Arrival> for Identify {
+    type Passed = ClientRequest;
+
+    fn check(&self, Arrival { context, headers, body, load, .. }: Arrival) -> Result<ClientRequest> {
+        let mut head = Head::parse(context, headers, &self.domains, self.codec)?;
+        let name = self.codec.classify(&mut head)?;
+        head.context.operation.get_or_init(|| name);
+        Ok(ClientRequest { name, head, body, load })
+    }
+}

@@ -1,0 +1,42 @@
+//! Sheds load with the protocol's slow-down error, rather than queueing it.
+
+use std::sync::Arc;
+
+use super::{ClientRequest, gate::Check};
+use crate::{
+    model::{ErrorKind, Result},
+    telemetry::RequestMeters,
+};
+
+/// Set by the listener on the request of a connection past the limit.
+#[derive(Clone, Copy)]
+pub struct ExcessConnection;
+
+/// How busy the gateway was when a request arrived.
+#[derive(Clone, Copy)]
+pub struct Load {
+    pub in_flight: usize,
+    pub excess_connection: bool,
+}
+
+pub struct Limit {
+    pub requests: usize,
+    pub meters: Arc<RequestMeters>,
+}
+
+impl Check<ClientRequest> for Limit {
+    type Passed = ClientRequest;
+
+    fn check(&self, request: ClientRequest) -> Result<ClientRequest> {
+        if request.load.excess_connection {
+            return Err(ErrorKind::SlowDown.because("The gateway is at its limit of connections. Try again shortly."));
+        }
+        if request.load.in_flight > self.requests {
+            self.meters.shed_requests.increment(1);
+            return Err(
+                ErrorKind::SlowDown.because("The gateway is at its limit of requests in flight. Try again shortly.")
+            );
+        }
+        Ok(request)
+    }
+}

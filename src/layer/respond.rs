@@ -1,0 +1,85 @@
+//! The one place where an error becomes a response, in the client's protocol.
+
+use std::{
+    convert::Infallible,
+    pin::Pin,
+    sync::Arc,
+    task::{self, Poll, ready},
+};
+
+use http::{
+    HeaderValue, Method, Response, Version,
+    header::{CONNECTION, EXPECT},
+};
+use pin_project_lite::pin_project;
+use tower::Service;
+
+use super::Arrival;
+use crate::{
+    model::{Body, Context, Error},
+    protocol::ServerCodec,
+};
+
+#[derive(Clone)]
+pub struct Respond<S> {
+    pub inner: S,
+    pub codec: &'static dyn ServerCodec,
+}
+
+impl<S: Service<Arrival, Response = Response<Body>, Error = Error>> Service<Arrival> for Respond<S> {
+    type Response = Response<Body>;
+    type Error = Infallible;
+    type Future = Responding<S::Future>;
+
+    /// The stack below is always ready: it sheds load instead of pushing back.
+    fn poll_ready(&mut self, _: &mut task::Context<'_>) -> Poll<Result<(), Infallible>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, arrival: Arrival) -> Self::Future {
+        let (http1, has_body) = (arrival.version < Version::HTTP_2, arrival.body.length() != Some(0));
+        // hyper sends no 100 Continue for an empty body, which stalls botocore's next request.
+        let unanswered_expect = !has_body && arrival.headers.contains_key(EXPECT);
+        Responding {
+            codec: self.codec,
+            context: arrival.context.clone(),
+            always_close: http1 && (unanswered_expect || arrival.load.excess_connection),
+            // The rest of the body may still be on its way.
+            close_on_error: http1 && has_body,
+            outcome: self.inner.call(arrival),
+        }
+    }
+}
+
+pin_project! {
+    pub struct Responding<F> {
+        #[pin]
+        outcome: F,
+        codec: &'static dyn ServerCodec,
+        context: Arc<Context>,
+        always_close: bool,
+        close_on_error: bool,
+    }
+}
+
+impl<F: Future<Output = Result<Response<Body>, Error>>> Future for Responding<F> {
+    type Output = Result<Response<Body>, Infallible>;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut task::Context<'_>) -> Poll<Self::Output> {
+        let this = self.project();
+        let outcome = ready!(this.outcome.poll(cx));
+        let close = *this.always_close || *this.close_on_error && outcome.is_err();
+        let mut response = outcome.unwrap_or_else(|error| {
+            this.context.note_failure(&error);
+            this.codec.encode_error(this.context, &error)
+        });
+        if this.context.method == Method::HEAD {
+            *response.body_mut() = Body::default();
+        }
+        this.codec.stamp(this.context, response.headers_mut());
+        if close {
+            response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+        }
+        Poll::Ready(Ok(response))
+    }
+}

@@ -1,0 +1,127 @@
+//! Where HTTP stops: a client's request becomes an [`Operation`], and the reply a response.
+
+use std::{
+    sync::Arc,
+    task::{self, Poll},
+    time::Duration,
+};
+
+use bytes::Bytes;
+use futures_util::future::BoxFuture;
+use http::{Response, StatusCode};
+use tokio::time::timeout;
+use tower::{Service, ServiceExt};
+
+use super::ClientRequest;
+use crate::{
+    model::{Action, Body, Bucket, Context, Error, MIB, Operation, OperationName, Reply, Result},
+    protocol::{
+        Content, Input, ServerCodec,
+        wire::{self, Head, write_parts},
+    },
+};
+
+/// Room for 10,000 indented parts with checksums, or 1,000 long escaped keys.
+const LARGEST_DOCUMENT: u64 = 8 * MIB;
+
+#[derive(Clone)]
+pub struct Translate<S> {
+    pub inner: S,
+    pub codec: &'static dyn ServerCodec,
+    pub keep_alive: Duration,
+}
+
+impl<S> Service<ClientRequest> for Translate<S>
+where
+    S: Service<Operation, Response = Reply, Error = Error, Future: Send> + Clone + Send + 'static,
+{
+    type Response = Response<Body>;
+    type Error = Error;
+    type Future = BoxFuture<'static, Result<Response<Body>>>;
+
+    fn poll_ready(&mut self, _: &mut task::Context<'_>) -> Poll<Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, ClientRequest { name, mut head, body, .. }: ClientRequest) -> Self::Future {
+        let Self { inner, codec, keep_alive } = self.clone();
+        Box::pin(async move {
+            codec.check_features(name, &head)?;
+            let input =
+                if name.is_read() { Input::None } else { Box::pin(read_input(codec, name, &mut head, body)).await? };
+            let action = codec.decode(name, &mut head, input)?;
+            match codec.keep_alive_preamble().filter(|_| name.is_slow()) {
+                None => answer(codec, inner, head, action).await,
+                Some(preamble) => {
+                    let context = head.context.clone();
+                    let work = Box::pin(answer(codec, inner, head, action));
+                    Box::pin(keep_alive_until_done(work, keep_alive, preamble, codec, context)).await
+                }
+            }
+        })
+    }
+}
+
+async fn read_input(codec: &dyn ServerCodec, name: OperationName, head: &mut Head, body: Body) -> Result<Input> {
+    use OperationName::*;
+    match name {
+        PutObject | UploadPart => {
+            let payload = codec.payload(name, head, body)?;
+            if payload.length != Some(0) {
+                return Ok(Input::Payload(payload));
+            }
+            // An empty body has no last chunk to hold back, so it is checked before the upstream is called.
+            let empty = payload.take()?.collect(0).await?;
+            Ok(Input::Payload(payload.with_body(Body::whole(empty))))
+        }
+        CompleteMultipartUpload | DeleteObjects | CreateBucket => {
+            Ok(Input::Document(codec.payload(name, head, body)?.take()?.collect(LARGEST_DOCUMENT).await?))
+        }
+        // Read and dropped, so that the connection stays usable.
+        _ => body.collect(LARGEST_DOCUMENT).await.map(|_| Input::None),
+    }
+}
+
+async fn answer<S>(codec: &'static dyn ServerCodec, store: S, head: Head, action: Action) -> Result<Response<Body>>
+where
+    S: Service<Operation, Response = Reply, Error = Error>,
+{
+    let bucket = head.bucket.clone().unwrap_or_else(Bucket::none);
+    let reply = store.oneshot(Operation { context: head.context.clone(), bucket, action: action.clone() }).await?;
+    let (parts, content) = codec.encode(&head, &action, reply)?.into_parts();
+    let body = match content {
+        Content::Body(body) => body,
+        Content::Parts(writer, events) => write_parts(writer, events).await?,
+    };
+    Ok(Response::from_parts(parts, body))
+}
+
+/// If the work outlasts `interval`, answers 200 and sends spaces until the result or error follows.
+async fn keep_alive_until_done(
+    mut work: BoxFuture<'static, Result<Response<Body>>>,
+    interval: Duration,
+    preamble: &'static [u8],
+    codec: &'static dyn ServerCodec,
+    context: Arc<Context>,
+) -> Result<Response<Body>> {
+    if let Ok(outcome) = timeout(interval, &mut work).await {
+        return outcome;
+    }
+    let chunks = async_stream::try_stream! {
+        // Spaces before the declaration would break Java's parser.
+        yield Bytes::from_static(preamble);
+        let outcome = loop {
+            match timeout(interval, &mut work).await {
+                Ok(outcome) => break outcome,
+                Err(_) => yield Bytes::from_static(b" "),
+            }
+        };
+        let response = outcome.unwrap_or_else(|error| {
+            context.note_failure(&error);
+            codec.encode_error(&context, &error)
+        });
+        let document = response.into_body().collect(LARGEST_DOCUMENT).await?;
+        yield document.slice_ref(document.strip_prefix(preamble).unwrap_or(&document));
+    };
+    Ok(wire::response(StatusCode::OK, Some("application/xml"), Body::stream(None, chunks)))
+}

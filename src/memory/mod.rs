@@ -1,0 +1,177 @@
+//! An in-memory store behind the same service as an upstream, for the demo and for tests.
+
+mod bucket;
+mod uploads;
+
+use std::{
+    collections::BTreeMap,
+    sync::{
+        Arc, Mutex, PoisonError,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+};
+
+use bytes::Bytes;
+
+use crate::model::{
+    Abilities, Action, Bucket, BucketEntry, BucketPage, ErrorKind, GIB, Limits, MIB, Operation, Reply, Result, Source,
+    Store,
+};
+use bucket::{Blob, Contents};
+
+const LARGEST_BODY: u64 = 256 * MIB;
+const CAPACITY: u64 = 2 * GIB;
+
+/// It takes parts numbered from 0, and leaves the rest of each dialect's ways to the bridge.
+pub const ABILITIES: Abilities = Abilities {
+    limits: Limits { object: LARGEST_BODY, part: LARGEST_BODY, first_part: 0, ..Limits::S3 },
+    checks_parts: false,
+    reports_recreated_bucket: true,
+    location: false,
+    stats: true,
+    read_conditions: false,
+    copy_conditions: false,
+    move_in_bucket: true,
+    move_between_buckets: true,
+    customer_keys: false,
+    storage_classes: Some(&["STANDARD", "STANDARD_IA"]),
+    ..Abilities::S3
+};
+
+struct Memory {
+    buckets: Mutex<BTreeMap<Bucket, Contents>>,
+    used: Arc<AtomicU64>,
+    smallest_part: u64,
+}
+
+/// An empty store, in which every part but an upload's last has at least `smallest_part` bytes.
+pub fn store(smallest_part: u64) -> Store {
+    let memory = Arc::new(Memory { buckets: Mutex::default(), used: Arc::default(), smallest_part });
+    Store::from_fn(move |operation| {
+        let memory = memory.clone();
+        Box::pin(async move {
+            let content = match operation.action.payload() {
+                Some(payload) => payload.take()?.collect(LARGEST_BODY).await?,
+                None => Bytes::new(),
+            };
+            memory.apply(operation, content)
+        })
+    })
+}
+
+impl Memory {
+    fn apply(&self, Operation { bucket, action, .. }: Operation, content: Bytes) -> Result<Reply> {
+        let buckets = &mut *self.buckets.lock().unwrap_or_else(PoisonError::into_inner);
+        match &action {
+            Action::ListBuckets { .. } => return Ok(list(buckets)),
+            Action::CreateBucket if !buckets.contains_key(&bucket) => {
+                _ = buckets.insert(bucket.clone(), Contents::new())
+            }
+            Action::CreateBucket => return Err(ErrorKind::BucketOwnedByYou.because("The bucket already exists.")),
+            _ => {}
+        }
+        let source = action.source().map(|source| read_source(buckets, source)).transpose()?;
+        let contents = find(buckets, &bucket)?;
+        match (action, source) {
+            (Action::CreateBucket | Action::HeadBucket, _) => Ok(Reply::Done),
+            (Action::DeleteBucket, _) => {
+                contents.require_empty()?;
+                buckets.remove(&bucket);
+                Ok(Reply::Done)
+            }
+            (Action::GetBucketLocation, _) => Ok(Reply::Location(String::new())),
+            (Action::GetBucketVersioning, _) => Ok(Reply::Versioning(None)),
+            (Action::GetBucketLifecycle, _) => Ok(Reply::AbortRules(Vec::new())),
+            (Action::GetBucketStats, _) => Ok(Reply::Stats(contents.stats())),
+            (Action::ListObjects(list), _) => Ok(Reply::Objects(contents.list(&list).into())),
+            (Action::PutObject(put), _) => contents.put(put.target, Blob::new(self.charge(content)?)),
+            (Action::GetObject(read), _) => contents.read(&read, true),
+            (Action::HeadObject(read), _) => contents.read(&read, false),
+            (Action::GetObjectTagging(key), _) => contents.get(&key).map(|_| Reply::Tags(Vec::new())),
+            (Action::DeleteObject(key), _) => {
+                contents.delete(&key);
+                Ok(Reply::Done)
+            }
+            (Action::DeleteObjects(keys), _) => {
+                Ok(Reply::Deleted(keys.iter().map(|key| contents.delete(key)).collect()))
+            }
+            (Action::CopyObject(copy), Some(source)) => contents.copy(*copy, source),
+            (Action::MoveObject(copy), Some(source)) => {
+                let (origin, onto_itself) = (copy.source.clone(), copy.is_onto_itself(&bucket));
+                let reply = contents.copy(*copy, source)?;
+                if !onto_itself {
+                    find(buckets, &origin.bucket)?.delete(&origin.read.key);
+                }
+                Ok(reply)
+            }
+            (Action::CreateMultipartUpload(target), _) => contents.uploads.create(*target),
+            (Action::UploadPart(part, _), _) => contents.uploads.put_part(&part, Blob::new(self.charge(content)?)),
+            (Action::UploadPartCopy(part, from), Some(source)) => {
+                contents.uploads.put_part(&part, Blob::new(source.slice(from.read.range)?.0))
+            }
+            (Action::ListParts(list), _) => contents.uploads.list_parts(&list),
+            (Action::CompleteMultipartUpload(complete), _) => {
+                let (target, pieces) = contents.uploads.pieces(&complete, self.smallest_part)?;
+                self.require_room(pieces.iter().map(|piece| piece.len() as u64).sum())?;
+                let blob = Blob::tagged(self.charge(pieces.concat().into())?, complete.etag.clone());
+                let reply = contents.put(target, blob)?;
+                contents.uploads.remove(&complete.upload).map(|_| reply)
+            }
+            (Action::AbortMultipartUpload(upload), _) => contents.uploads.remove(&upload),
+            (Action::ListMultipartUploads(list), _) => Ok(Reply::Uploads(contents.uploads.list(&list).into())),
+            (
+                Action::ListBuckets { .. } | Action::CopyObject(_) | Action::MoveObject(_) | Action::UploadPartCopy(..),
+                _,
+            ) => Err(Reply::mismatch()),
+        }
+    }
+
+    fn require_room(&self, bytes: u64) -> Result<()> {
+        if self.used.load(Relaxed) + bytes > CAPACITY {
+            return Err(ErrorKind::EntityTooLarge
+                .because(format!("The in-memory store is full; it holds {} MiB.", CAPACITY / MIB)));
+        }
+        Ok(())
+    }
+
+    /// Counts the bytes against the capacity for as long as any object or reply holds them.
+    fn charge(&self, bytes: Bytes) -> Result<Bytes> {
+        self.require_room(bytes.len() as u64)?;
+        self.used.fetch_add(bytes.len() as u64, Relaxed);
+        Ok(Bytes::from_owner(Charged { bytes, used: self.used.clone() }))
+    }
+}
+
+struct Charged {
+    bytes: Bytes,
+    used: Arc<AtomicU64>,
+}
+
+impl AsRef<[u8]> for Charged {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+impl Drop for Charged {
+    fn drop(&mut self) {
+        self.used.fetch_sub(self.bytes.len() as u64, Relaxed);
+    }
+}
+
+fn find<'a>(buckets: &'a mut BTreeMap<Bucket, Contents>, bucket: &Bucket) -> Result<&'a mut Contents> {
+    buckets.get_mut(bucket).ok_or_else(|| ErrorKind::NoSuchBucket.because("The bucket does not exist."))
+}
+
+fn read_source(buckets: &mut BTreeMap<Bucket, Contents>, source: &Source) -> Result<Blob> {
+    find(buckets, &source.bucket)?.get(&source.read.key).cloned()
+}
+
+fn list(buckets: &BTreeMap<Bucket, Contents>) -> Reply {
+    let entry = |(name, contents): (&Bucket, &Contents)| BucketEntry {
+        name: name.to_string(),
+        location: None,
+        created: Some(contents.created),
+    };
+    Reply::Buckets(BucketPage { buckets: buckets.iter().map(entry).collect(), ..BucketPage::default() })
+}

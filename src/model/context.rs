@@ -1,0 +1,108 @@
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use http::{HeaderValue, Method, Uri};
+use wildmatch::WildMatch;
+
+use super::{Error, OperationName, Owner};
+
+/// What the layers learn about one client request, shared by every upstream call made for it.
+#[derive(Debug)]
+pub struct Context {
+    pub request_id: HeaderValue,
+    pub method: Method,
+    pub uri: Uri,
+    pub operation: OnceLock<OperationName>,
+    pub caller: OnceLock<Arc<Caller>>,
+    failure: OnceLock<Error>,
+    upstream_request_id: Mutex<Option<HeaderValue>>,
+}
+
+impl Context {
+    pub fn new(method: Method, uri: Uri) -> Self {
+        let mut digits = [0; 32];
+        // Cannot fail: 16 bytes make 32 digits.
+        let _ = hex::encode_to_slice(fastrand::u128(..).to_be_bytes(), &mut digits);
+        Self {
+            request_id: HeaderValue::from_bytes(&digits).unwrap_or(HeaderValue::from_static("")),
+            method,
+            uri,
+            operation: OnceLock::new(),
+            caller: OnceLock::new(),
+            failure: OnceLock::new(),
+            upstream_request_id: Mutex::new(None),
+        }
+    }
+
+    pub fn request_id(&self) -> &str {
+        self.request_id.to_str().unwrap_or_default()
+    }
+
+    pub fn access_key_id(&self) -> Option<&str> {
+        self.caller.get()?.access_key_id.as_deref()
+    }
+
+    /// Whether upstream calls go without the gateway's signature.
+    pub fn is_unsigned(&self) -> bool {
+        self.caller.get().is_some_and(|caller| caller.forwarded_unsigned)
+    }
+
+    pub fn caller_name(&self) -> &str {
+        self.access_key_id().unwrap_or("anonymous")
+    }
+
+    /// The owner to report where the upstream names none.
+    pub fn caller_as_owner(&self) -> Owner {
+        Owner { id: self.caller_name().into(), name: self.caller_name().into() }
+    }
+
+    pub fn note_failure(&self, error: &Error) {
+        self.failure.get_or_init(|| error.clone());
+    }
+
+    pub fn failure(&self) -> Option<&Error> {
+        self.failure.get()
+    }
+
+    pub fn note_upstream_request_id(&self, id: HeaderValue) {
+        *self.upstream_request_id.lock().unwrap_or_else(PoisonError::into_inner) = Some(id);
+    }
+
+    /// The id of the last upstream call.
+    pub fn upstream_request_id(&self) -> Option<HeaderValue> {
+        self.upstream_request_id.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}
+
+/// Who is asking, and what they may do.
+#[derive(Debug)]
+pub struct Caller {
+    pub access_key_id: Option<String>,
+    pub buckets: BucketPatterns,
+    pub read_only: bool,
+    pub forwarded_unsigned: bool,
+}
+
+impl Caller {
+    pub fn anonymous(forwarded_unsigned: bool) -> Self {
+        Self { access_key_id: None, buckets: BucketPatterns::default(), read_only: false, forwarded_unsigned }
+    }
+}
+
+/// Bucket names in which `*` and `?` are wildcards. The default matches every bucket.
+#[derive(Clone, Debug, Default)]
+pub struct BucketPatterns(Option<Vec<WildMatch>>);
+
+impl BucketPatterns {
+    pub fn new(patterns: &[String]) -> Self {
+        let limited = !patterns.iter().any(|pattern| pattern == "*");
+        Self(limited.then(|| patterns.iter().map(|pattern| WildMatch::new(pattern)).collect()))
+    }
+
+    pub fn matches(&self, bucket: &str) -> bool {
+        self.0.as_ref().is_none_or(|patterns| patterns.iter().any(|pattern| pattern.matches(bucket)))
+    }
+
+    pub fn matches_all(&self) -> bool {
+        self.0.is_none()
+    }
+}

@@ -1,0 +1,107 @@
+use std::borrow::Cow;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Why a request failed. Each protocol has a table that gives every kind its status and code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ErrorKind {
+    AccessDenied,
+    AccountProblem,
+    InvalidAccessKey,
+    SignatureMismatch,
+    UnsupportedSignature,
+    MalformedAuthorization,
+    ClockSkew,
+    Expired,
+
+    NoSuchBucket,
+    NoSuchKey,
+    NoSuchUpload,
+    UploadOfAnotherKey,
+    BucketExists,
+    BucketOwnedByYou,
+    BucketNotEmpty,
+    TooManyBuckets,
+    InvalidBucketName,
+
+    InvalidArgument,
+    InvalidRequest,
+    InvalidUri,
+    MalformedBody,
+    DocumentTooLarge,
+    TooManyKeys,
+    InvalidDigest,
+    BadDigest,
+    PayloadHashMismatch,
+    IncompleteBody,
+    MissingLength,
+    EntityTooSmall,
+    EntityTooLarge,
+    KeyTooLong,
+    MetadataTooLarge,
+    InvalidPart,
+    InvalidPartOrder,
+    TooManyParts,
+    InvalidStorageClass,
+    InvalidObjectState,
+    InvalidRange,
+    PreconditionFailed,
+    Conflict,
+    MethodNotAllowed,
+    NotImplemented,
+    RequestTimeout,
+
+    SlowDown,
+    Internal,
+    Unavailable,
+
+    /// No connection could be made, so the request was certainly not sent.
+    UpstreamUnreachable,
+    UpstreamTimeout,
+    /// The connection broke before the whole reply had come.
+    UpstreamCut,
+    UpstreamBadReply,
+    /// The upstream refused the gateway's keys, which is no fault of the client.
+    UpstreamRefusedKeys,
+}
+
+impl ErrorKind {
+    /// Whether the same request could well succeed a moment later.
+    pub fn is_transient(self) -> bool {
+        use ErrorKind::*;
+        matches!(
+            self,
+            SlowDown | Internal | Unavailable | UpstreamUnreachable | UpstreamTimeout | UpstreamCut | UpstreamBadReply
+        )
+    }
+
+    pub fn because(self, message: impl Into<Cow<'static, str>>) -> Error {
+        Error { kind: self, message: message.into() }
+    }
+}
+
+/// A failed request. The message is shown to the client, so it never holds a secret.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    pub kind: ErrorKind,
+    pub message: Cow<'static, str>,
+}
+
+impl Error {
+    pub fn not_implemented(feature: impl std::fmt::Display) -> Self {
+        ErrorKind::NotImplemented.because(format!("The gateway does not support {feature}."))
+    }
+
+    pub fn bad_reply(fault: impl std::fmt::Display) -> Self {
+        ErrorKind::UpstreamBadReply.because(format!("The upstream's reply cannot be used: {fault}."))
+    }
+
+    /// Blames the upstream for an error met while reading what it sent.
+    pub fn in_reply(self) -> Self {
+        match self.kind {
+            ErrorKind::UpstreamBadReply | ErrorKind::UpstreamCut | ErrorKind::UpstreamTimeout => self,
+            _ => Self::bad_reply(self.message.trim_end_matches('.')),
+        }
+    }
+}

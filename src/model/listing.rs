@@ -1,0 +1,103 @@
+//! Listings of buckets, objects and unfinished uploads.
+
+use super::{ETag, Key, StorageClass, Timestamp, UploadId};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Owner {
+    pub id: String,
+    pub name: String,
+}
+
+#[derive(Clone, Debug)]
+pub struct BucketEntry {
+    pub name: String,
+    pub location: Option<String>,
+    pub created: Option<Timestamp>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct BucketPage {
+    pub buckets: Vec<BucketEntry>,
+    pub owner: Option<Owner>,
+    /// Where the next page starts, if there is one.
+    pub cursor: Option<String>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct ListObjects {
+    pub prefix: String,
+    pub delimiter: String,
+    /// The last key or common prefix that the client has seen; empty at the start.
+    pub after: String,
+    /// The upstream's own mark for that place, which need not be a key.
+    pub cursor: Option<String>,
+    pub limit: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct ObjectEntry {
+    pub key: String,
+    pub size: u64,
+    pub etag: Option<ETag>,
+    pub modified: Option<Timestamp>,
+    pub storage_class: Option<StorageClass>,
+    pub content_type: Option<String>,
+    pub encrypted: bool,
+    pub owner: Option<Owner>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct ObjectPage {
+    pub objects: Vec<ObjectEntry>,
+    pub prefixes: Vec<String>,
+    pub owner: Option<Owner>,
+    /// Present when more follows.
+    pub next: Option<ObjectMarker>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct ObjectMarker {
+    pub after: String,
+    pub cursor: Option<String>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct ListUploads {
+    pub prefix: String,
+    pub delimiter: String,
+    pub after: UploadMarker,
+    pub limit: u32,
+}
+
+/// A place in an upload listing. Without an id it is after every upload of the key.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct UploadMarker {
+    pub key: String,
+    pub id: String,
+}
+
+#[derive(Clone, Debug)]
+pub struct UploadEntry {
+    pub key: Key,
+    pub id: UploadId,
+    pub created: Option<Timestamp>,
+    pub storage_class: Option<StorageClass>,
+    pub owner: Option<Owner>,
+    pub initiator: Option<Owner>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct UploadPage {
+    pub uploads: Vec<UploadEntry>,
+    pub prefixes: Vec<String>,
+    /// Present when more follows.
+    pub next: Option<UploadMarker>,
+    /// The next page begins with another upload of this page's last key.
+    pub splits_key: bool,
+}
+
+/// The common prefix that hides `name`, if there is one.
+pub fn common_prefix<'a>(name: &'a str, prefix: &str, delimiter: &str) -> Option<&'a str> {
+    let cut = name.strip_prefix(prefix).filter(|_| !delimiter.is_empty())?.find(delimiter)?;
+    name.get(..prefix.len() + cut + delimiter.len())
+}

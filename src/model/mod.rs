@@ -1,0 +1,34 @@
+//! What a storage request means, free of any wire format.
+
+mod body;
+mod conditions;
+mod context;
+mod dialect;
+mod error;
+mod etag;
+mod listing;
+mod names;
+mod object;
+mod operation;
+mod parts;
+mod reply;
+mod store;
+mod time;
+
+pub use body::{Body, Payload};
+pub use conditions::{Conditions, Verdict};
+pub use context::{BucketPatterns, Caller, Context};
+pub use dialect::{Abilities, Dialect, Limits, Promises};
+pub use error::{Error, ErrorKind, Result};
+pub use etag::ETag;
+pub use listing::*;
+pub use names::{Bucket, Key, LAST_PART, PartNumber, UploadId};
+pub use object::*;
+pub use operation::*;
+pub use parts::*;
+pub use reply::*;
+pub use store::{Answer, Store};
+pub use time::{Timestamp, unix_now};
+
+pub const MIB: u64 = 1 << 20;
+pub const GIB: u64 = 1 << 30;

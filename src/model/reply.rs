@@ -1,0 +1,87 @@
+use std::collections::{HashMap, HashSet};
+
+use super::{
+    AbortRule, Body, BucketPage, ETag, Error, Key, ObjectHead, ObjectPage, PartListing, Result, Timestamp, UploadId,
+    UploadPage,
+};
+
+/// A store's answer to an [`Operation`](super::Operation).
+pub enum Reply {
+    Done,
+    Buckets(BucketPage),
+    Location(String),
+    /// The versioning status, if it was ever set.
+    Versioning(Option<String>),
+    AbortRules(Vec<AbortRule>),
+    Stats(BucketStats),
+    Objects(Box<ObjectPage>),
+    Object(Box<ObjectHead>, Body),
+    Tags(Vec<(String, String)>),
+    Written(Written),
+    Deleted(Vec<Deletion>),
+    UploadCreated(UploadId),
+    Parts(PartListing),
+    Uploads(Box<UploadPage>),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Written {
+    pub etag: Option<ETag>,
+    pub modified: Option<Timestamp>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Deletion {
+    pub key: Key,
+    pub failure: Option<Error>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct BucketStats {
+    pub count: u64,
+    pub size: u64,
+    pub location: Option<String>,
+    pub created: Option<Timestamp>,
+}
+
+macro_rules! expect {
+    ($($method:ident -> $type:ty: $pattern:pat => $value:expr;)*) => {
+        impl Reply {
+            $(pub fn $method(self) -> Result<$type> {
+                match self {
+                    $pattern => Ok($value),
+                    _ => Err(Self::mismatch()),
+                }
+            })*
+        }
+    };
+}
+
+expect! {
+    buckets -> BucketPage: Self::Buckets(page) => page;
+    abort_rules -> Vec<AbortRule>: Self::AbortRules(rules) => rules;
+    objects -> ObjectPage: Self::Objects(page) => *page;
+    object -> (ObjectHead, Body): Self::Object(head, body) => (*head, body);
+    written -> Written: Self::Written(written) => written;
+    upload_id -> UploadId: Self::UploadCreated(id) => id;
+    parts -> PartListing: Self::Parts(listing) => listing;
+    uploads -> UploadPage: Self::Uploads(page) => *page;
+}
+
+impl Reply {
+    pub fn mismatch() -> Error {
+        super::ErrorKind::Internal.because("The store's answer does not fit the request.")
+    }
+}
+
+impl Deletion {
+    /// One result for each key, given the failures that an upstream reports.
+    pub fn of(keys: &[Key], failures: impl Iterator<Item = (String, Error)>) -> Result<Vec<Self>> {
+        let failures: HashMap<_, _> = failures.collect();
+        let asked: HashSet<&str> = keys.iter().map(|key| &**key).collect();
+        if !failures.keys().all(|failed| asked.contains(failed.as_str())) {
+            return Err(Error::bad_reply("it reports a failure for a key that was not named"));
+        }
+        Ok(keys.iter().map(|key| Self { key: key.clone(), failure: failures.get(&**key).cloned() }).collect())
+    }
+}

@@ -1,0 +1,74 @@
+//! Opens a connection to an upstream, naming the step that fails.
+
+use std::{io, net::SocketAddr, sync::Arc, time::Duration};
+
+use http::uri::Authority;
+use rustls::{ClientConfig, pki_types::ServerName};
+use tokio::{
+    io::{AsyncRead, AsyncWrite},
+    net::{TcpStream, lookup_host},
+    time::timeout,
+};
+use tokio_rustls::TlsConnector;
+
+use crate::model::{Error, ErrorKind, Result};
+
+pub trait Io: AsyncRead + AsyncWrite + Unpin + Send {}
+
+impl<T: AsyncRead + AsyncWrite + Unpin + Send> Io for T {}
+
+pub struct Connector {
+    pub tls: Option<Arc<ClientConfig>>,
+    pub timeout: Duration,
+}
+
+fn unreachable(cause: impl std::fmt::Display) -> Error {
+    ErrorKind::UpstreamUnreachable.because(format!("The upstream cannot be reached: {cause}."))
+}
+
+impl Connector {
+    /// DNS, TCP and TLS each get the time-out.
+    pub async fn connect(&self, authority: &Authority) -> Result<Box<dyn Io>> {
+        let host = authority.host().trim_matches(['[', ']']);
+        let port = authority.port_u16().unwrap_or(if self.tls.is_some() { 443 } else { 80 });
+        let addresses = within(self.timeout, lookup_host((host, port))).await;
+        let addresses = addresses
+            .map_err(|error| unreachable(format_args!("the DNS look-up of its host name failed ({error})")))?;
+        let stream = self.first_to_answer(addresses.collect()).await;
+        let stream = stream.map_err(|error| unreachable(format_args!("the connection failed ({error})")))?;
+        super::socket::tune(&stream);
+        let Some(tls) = &self.tls else { return Ok(Box::new(stream)) };
+        let name = ServerName::try_from(host.to_owned())
+            .map_err(|_| unreachable("its host name cannot stand in a certificate"))?;
+        let stream = within(self.timeout, TlsConnector::from(tls.clone()).connect(name, stream)).await;
+        Ok(Box::new(stream.map_err(handshake_error)?))
+    }
+
+    /// Shares the time between the addresses, so that a dead first one leaves some for the rest.
+    async fn first_to_answer(&self, addresses: Vec<SocketAddr>) -> io::Result<TcpStream> {
+        let tried = addresses.len().clamp(1, 4);
+        let mut outcome = Err(io::Error::other("its host name has no address"));
+        for address in addresses.into_iter().take(2 * tried) {
+            outcome = within(self.timeout / tried as u32, TcpStream::connect(address)).await;
+            if outcome.is_ok() {
+                break;
+            }
+        }
+        outcome
+    }
+}
+
+async fn within<T>(allowed: Duration, step: impl Future<Output = io::Result<T>>) -> io::Result<T> {
+    timeout(allowed, step)
+        .await
+        .unwrap_or_else(|_| Err(io::Error::new(io::ErrorKind::TimedOut, format!("no answer in {allowed:?}"))))
+}
+
+fn handshake_error(error: io::Error) -> Error {
+    match error.get_ref().and_then(|cause| cause.downcast_ref()) {
+        Some(rustls::Error::InvalidCertificate(fault)) => {
+            unreachable(format_args!("its certificate is not trusted ({fault}); a private CA goes in --upstream-ca"))
+        }
+        _ => unreachable(format_args!("the TLS handshake failed ({error}); check that this port serves https")),
+    }
+}

@@ -1,0 +1,110 @@
+//! Accepts client connections, up to the limit, until told to stop.
+
+use std::{io, net::SocketAddr, sync::Arc, time::Duration};
+
+use arc_swap::ArcSwap;
+use metrics::gauge;
+use tokio::{
+    net::{TcpListener, TcpSocket, TcpStream},
+    sync::watch,
+    task::JoinSet,
+    time::{sleep, timeout},
+};
+
+use super::{Pool, connection::Connection, header_case};
+use crate::{
+    config::{Config, Timeouts},
+    stack::{self, Shared, Stack},
+    telemetry::CONNECTIONS_OPEN,
+};
+
+/// This many connections past the limit are told to slow down; further ones are just closed.
+const MOST_EXCESS: usize = 256;
+const BACKLOG: u32 = 4096;
+
+/// The settings in force, which a reload replaces as a whole.
+pub struct Live {
+    pub stack: Stack,
+    pub tls: Option<Arc<rustls::ServerConfig>>,
+    pub timeouts: Timeouts,
+    connections: usize,
+}
+
+impl Live {
+    pub fn new(config: &Config, shared: &Shared) -> Self {
+        Self::with_stack(
+            config,
+            stack::gateway(config, shared, |upstream| Pool::new(upstream, config.timeouts.connect)),
+        )
+    }
+
+    pub fn with_stack(config: &Config, stack: Stack) -> Self {
+        Self { stack, tls: config.tls.clone(), timeouts: config.timeouts, connections: config.limits.connections }
+    }
+}
+
+pub fn bind(address: SocketAddr) -> io::Result<TcpListener> {
+    let listen = || {
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        socket.set_reuseaddr(true)?;
+        socket.bind(address)?;
+        socket.listen(BACKLOG)
+    };
+    listen().map_err(|error| io::Error::new(error.kind(), format!("cannot listen on {address}: {error}")))
+}
+
+/// Waits out errors such as a full file table, which pass.
+pub async fn accept(listener: &TcpListener) -> TcpStream {
+    loop {
+        match listener.accept().await {
+            Ok((stream, _)) => return stream,
+            Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
+            Err(error) => {
+                tracing::warn!(%error, "cannot accept a connection");
+                sleep(Duration::from_millis(250)).await;
+            }
+        }
+    }
+}
+
+/// Serves until `stop` is ready, and then until the requests in flight have ended.
+pub async fn serve(listener: TcpListener, live: Arc<ArcSwap<Live>>, stop: impl Future<Output = ()>) {
+    header_case::prepare().await;
+    let (tell_stopping, stopping) = watch::channel(false);
+    let (mut admitted, mut excess) = (JoinSet::new(), JoinSet::new());
+    let (open, mut stop) = (gauge!(CONNECTIONS_OPEN), std::pin::pin!(stop));
+    loop {
+        open.set(admitted.len() as f64);
+        let stream = tokio::select! {
+            biased;
+            () = &mut stop => break,
+            Some(_) = admitted.join_next() => continue,
+            Some(_) = excess.join_next() => continue,
+            stream = accept(&listener) => stream,
+        };
+        let connection = Connection {
+            live: live.clone(),
+            stopping: stopping.clone(),
+            excess: admitted.len() >= live.load().connections,
+        };
+        if !connection.excess {
+            admitted.spawn(connection.serve(stream));
+            continue;
+        }
+        live.load().stack.meters.shed_connections.increment(1);
+        if excess.len() < MOST_EXCESS {
+            excess.spawn(connection.serve(stream));
+        }
+    }
+    drop(listener);
+    tell_stopping.send_replace(true);
+    let drained = async {
+        while admitted.join_next().await.is_some() {
+            open.set(admitted.len() as f64);
+        }
+    };
+    let allowed = live.load().timeouts.shutdown;
+    if timeout(allowed, drained).await.is_err() {
+        tracing::warn!(connections = admitted.len(), "the shutdown time-out has passed; closing what is left");
+    }
+}

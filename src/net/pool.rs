@@ -1,0 +1,174 @@
+//! Keeps HTTP/1.1 connections to one upstream for reuse.
+//!
+//! hyper-util's client cannot end a connection whose peer has stopped reading, and does not tell a
+//! request that was never sent from one that was. Both matter here.
+
+use std::{
+    pin::Pin,
+    sync::{Arc, Mutex, MutexGuard, PoisonError, Weak},
+    task::{Context, Poll, ready},
+    time::Duration,
+};
+
+use bytes::Bytes;
+use futures_util::future::BoxFuture;
+use http::{Request, Response, Uri, uri::Authority};
+use http_body::{Body as _, Frame, SizeHint};
+use hyper::{body::Incoming, client::conn::http1};
+use hyper_util::rt::TokioIo;
+use tokio::task::AbortHandle;
+use tower::{BoxError, Service};
+
+use super::{BUFFER_BYTES, connect::Connector};
+use crate::{config::UpstreamConfig, model::Body};
+
+/// A connection is dropped at its second sweep, so before most servers close an idle one.
+const SWEEP_INTERVAL: Duration = Duration::from_secs(5);
+const MOST_IDLE: usize = 1024;
+
+#[derive(Clone)]
+pub struct Pool(Arc<Shared>);
+
+struct Shared {
+    connector: Connector,
+    /// The most recently used is last.
+    idle: Mutex<Vec<Connection>>,
+}
+
+struct Connection {
+    authority: Authority,
+    sender: http1::SendRequest<Body>,
+    task: AbortHandle,
+    swept: bool,
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}
+
+impl Pool {
+    pub fn new(upstream: &UpstreamConfig, connect_timeout: Duration) -> Self {
+        let connector = Connector { tls: upstream.tls.clone(), timeout: connect_timeout };
+        let shared = Arc::new(Shared { connector, idle: Mutex::default() });
+        tokio::spawn(sweep(Arc::downgrade(&shared)));
+        Self(shared)
+    }
+
+    async fn send(self, mut request: Request<Body>) -> Result<Response<PooledBody>, BoxError> {
+        let uri = std::mem::take(request.uri_mut()).into_parts();
+        let authority = uri.authority.ok_or("the upstream's URL has no host")?;
+        *request.uri_mut() = uri.path_and_query.map(Uri::from).unwrap_or_default();
+        loop {
+            let (mut connection, reused) = match self.0.check_out(&authority) {
+                Some(connection) => (connection, true),
+                None => (Box::pin(self.0.open(&authority)).await?, false),
+            };
+            match connection.sender.try_send_request(request).await {
+                Ok(response) => {
+                    return Ok(response.map(|body| PooledBody {
+                        body,
+                        ended: false,
+                        connection: Some(connection),
+                        pool: self,
+                    }));
+                }
+                Err(mut failure) => match failure.take_message() {
+                    // The upstream had closed it, and nothing was written.
+                    Some(unsent) if reused => request = unsent,
+                    _ => return Err(failure.into_error().into()),
+                },
+            }
+        }
+    }
+}
+
+impl Shared {
+    fn idle(&self) -> MutexGuard<'_, Vec<Connection>> {
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn check_out(&self, authority: &Authority) -> Option<Connection> {
+        let mut idle = self.idle();
+        let usable = |connection: &Connection| {
+            connection.sender.is_ready() && connection.authority.as_str() == authority.as_str()
+        };
+        idle.iter().rposition(usable).map(|index| idle.remove(index))
+    }
+
+    async fn open(&self, authority: &Authority) -> Result<Connection, BoxError> {
+        let io = TokioIo::new(self.connector.connect(authority).await?);
+        let (sender, driver) = http1::Builder::new().max_buf_size(BUFFER_BYTES).handshake(io).await?;
+        Ok(Connection { authority: authority.clone(), sender, task: tokio::spawn(driver).abort_handle(), swept: false })
+    }
+
+    fn check_in(&self, mut connection: Connection) {
+        connection.swept = false;
+        let mut idle = self.idle();
+        if idle.len() == MOST_IDLE {
+            idle.remove(0);
+        }
+        idle.push(connection);
+    }
+}
+
+async fn sweep(pool: Weak<Shared>) {
+    loop {
+        tokio::time::sleep(SWEEP_INTERVAL).await;
+        let Some(pool) = pool.upgrade() else { return };
+        pool.idle()
+            .retain_mut(|connection| !std::mem::replace(&mut connection.swept, true) && !connection.sender.is_closed());
+    }
+}
+
+impl Service<Request<Body>> for Pool {
+    type Response = Response<PooledBody>;
+    type Error = BoxError;
+    type Future = BoxFuture<'static, Result<Self::Response, BoxError>>;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, request: Request<Body>) -> Self::Future {
+        Box::pin(self.clone().send(request))
+    }
+}
+
+/// Gives its connection back if it was read to the end, and closes it otherwise.
+pub struct PooledBody {
+    body: Incoming,
+    ended: bool,
+    connection: Option<Connection>,
+    pool: Pool,
+}
+
+impl http_body::Body for PooledBody {
+    type Data = Bytes;
+    type Error = hyper::Error;
+
+    fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<hyper::Result<Frame<Bytes>>>> {
+        let frame = ready!(Pin::new(&mut self.body).poll_frame(cx));
+        self.ended = frame.is_none();
+        Poll::Ready(frame)
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.ended || self.body.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.body.size_hint()
+    }
+}
+
+impl Drop for PooledBody {
+    fn drop(&mut self) {
+        if let Some(connection) =
+            self.connection.take().filter(|connection| self.is_end_stream() && !connection.sender.is_closed())
+        {
+            self.pool.0.check_in(connection);
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! A client's TCP socket: it reports its traffic, and closes without losing the last reply.
+
+use std::{
+    io::{self, IoSlice},
+    pin::Pin,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
+    },
+    task::{Context, Poll, ready},
+    time::Duration,
+};
+
+use futures_util::future::BoxFuture;
+use socket2::{SockRef, TcpKeepalive};
+use tokio::{
+    io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf},
+    net::TcpStream,
+    time::timeout,
+};
+
+const LINGER_SILENCE: Duration = Duration::from_secs(1);
+const LONGEST_LINGER: Duration = Duration::from_secs(30);
+
+/// Options for both client and upstream sockets. None is essential, so failures are passed over.
+pub fn tune(stream: &TcpStream) {
+    let socket = SockRef::from(stream);
+    let _ = socket.set_tcp_nodelay(true);
+    let _ = socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(Duration::from_secs(30)));
+    // Otherwise a slow reader drains megabytes of kernel buffer between our writes, and looks idle.
+    #[cfg(target_os = "linux")]
+    let _ = socket.set_tcp_notsent_lowat(256 << 10);
+}
+
+/// What a connection has done since its watchdog last looked.
+#[derive(Default)]
+pub struct Activity {
+    /// It wrote bytes or began a request.
+    pub progressed: AtomicBool,
+    /// It has read bytes that no request or reply has followed.
+    pub mid_head: AtomicBool,
+    /// Requests that have no response head yet.
+    pub working: AtomicUsize,
+}
+
+impl Activity {
+    pub fn progress(&self) {
+        self.progressed.store(true, Relaxed);
+        self.mid_head.store(false, Relaxed);
+    }
+}
+
+pub enum Socket {
+    Open(TcpStream, Arc<Activity>),
+    Lingering(BoxFuture<'static, ()>),
+    Closed,
+}
+
+impl Socket {
+    fn poll_open<T>(
+        &mut self,
+        io: impl FnOnce(Pin<&mut TcpStream>, &Activity) -> Poll<io::Result<T>>,
+    ) -> Poll<io::Result<T>> {
+        match self {
+            Self::Open(stream, activity) => io(Pin::new(stream), activity),
+            _ => Poll::Ready(Err(io::ErrorKind::NotConnected.into())),
+        }
+    }
+}
+
+/// Closing with unread input resets the connection, and a client that is still sending a refused
+/// body would never see the refusal. So the rest is read and dropped first.
+async fn linger(mut stream: TcpStream) {
+    let _ = stream.shutdown().await;
+    let mut scratch = vec![0; 16 << 10];
+    let drain = async { while let Ok(Ok(1..)) = timeout(LINGER_SILENCE, stream.read(&mut scratch)).await {} };
+    let _ = timeout(LONGEST_LINGER, drain).await;
+}
+
+impl AsyncRead for Socket {
+    fn poll_read(self: Pin<&mut Self>, cx: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+        self.get_mut().poll_open(|stream, activity| {
+            stream.poll_read(cx, buffer).map_ok(|()| activity.mid_head.store(true, Relaxed))
+        })
+    }
+}
+
+impl AsyncWrite for Socket {
+    fn poll_write(self: Pin<&mut Self>, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        self.get_mut().poll_open(|stream, activity| {
+            stream.poll_write(cx, bytes).map(|written| written.inspect(|_| activity.progress()))
+        })
+    }
+
+    fn poll_write_vectored(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        slices: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        self.get_mut().poll_open(|stream, activity| {
+            stream.poll_write_vectored(cx, slices).map(|written| written.inspect(|_| activity.progress()))
+        })
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        true
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let this = self.get_mut();
+        *this = match std::mem::replace(this, Self::Closed) {
+            Self::Open(stream, _) => Self::Lingering(Box::pin(linger(stream))),
+            other => other,
+        };
+        if let Self::Lingering(lingering) = this {
+            ready!(lingering.as_mut().poll(cx));
+            *this = Self::Closed;
+        }
+        Poll::Ready(Ok(()))
+    }
+}

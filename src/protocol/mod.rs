@@ -1,0 +1,115 @@
+//! The wire protocols. Each has a server half that faces clients and a client half that faces an
+//! upstream; neither knows the other protocol.
+
+pub mod qingstor;
+pub mod s3;
+pub mod wire;
+
+use std::sync::Arc;
+
+use http::{HeaderMap, HeaderName, Request, Response, StatusCode};
+
+use crate::model::{
+    Abilities, Action, Body, Caller, Context, Dialect, Error, ObjectHead, Operation, OperationName, PartStream,
+    Payload, Promises, Reply, Result, ScheduledAbort,
+};
+use wire::{Credentials, Draft, Endpoint, Head, Keyring, PartReader, PartWriter};
+
+/// The half of a protocol that serves clients. The methods are in the order of a request's life.
+pub trait ServerCodec: Send + Sync {
+    fn promises(&self) -> &Promises;
+
+    /// The bucket named by the labels before a configured domain, if they name one.
+    fn bucket_in_host<'a>(&self, labels: &'a str) -> Option<&'a str>;
+
+    /// Names the operation, or refuses a request that is none of ours.
+    fn classify(&self, head: &mut Head) -> Result<OperationName>;
+
+    /// Checks the signature. `None` is a request without one.
+    fn authenticate(&self, head: &mut Head, keys: &Keyring) -> Result<Option<Arc<Caller>>>;
+
+    /// Refuses parameters and headers whose meaning cannot be kept.
+    fn check_features(&self, name: OperationName, head: &Head) -> Result<()>;
+
+    /// Takes off any framing, and arranges for each stated digest to be checked as the body streams.
+    fn payload(&self, name: OperationName, head: &mut Head, body: Body) -> Result<Payload>;
+
+    fn decode(&self, name: OperationName, head: &mut Head, input: Input) -> Result<Action>;
+
+    fn encode(&'static self, head: &Head, action: &Action, reply: Reply) -> Result<Response<Content>>;
+
+    fn encode_error(&self, context: &Context, error: &Error) -> Response<Body>;
+
+    /// Adds the headers that every response carries.
+    fn stamp(&self, context: &Context, headers: &mut HeaderMap);
+
+    /// What every document starts with, if clients look for an error inside a 200. A slow call is
+    /// then kept alive with this and spaces.
+    fn keep_alive_preamble(&self) -> Option<&'static [u8]>;
+}
+
+/// A request's body, in the form that its operation needs.
+pub enum Input {
+    None,
+    Document(bytes::Bytes),
+    Payload(Payload),
+}
+
+impl Input {
+    fn document(&self) -> &[u8] {
+        match self {
+            Self::Document(bytes) => bytes,
+            _ => &[],
+        }
+    }
+
+    fn into_payload(self) -> Payload {
+        match self {
+            Self::Payload(payload) => payload,
+            _ => Payload::new(Body::default()),
+        }
+    }
+}
+
+pub enum Content {
+    Body(Body),
+    Parts(Box<dyn PartWriter>, PartStream),
+}
+
+/// The half of a protocol that calls an upstream.
+pub trait ClientCodec: Send + Sync {
+    fn abilities(&self) -> &Abilities;
+
+    fn request_id_header(&self) -> &HeaderName;
+
+    fn encode(&self, operation: &Operation, endpoint: &Endpoint) -> Result<Draft>;
+
+    fn sign(&self, draft: Draft, endpoint: &Endpoint, credentials: Option<&Credentials>) -> Result<Request<Body>>;
+
+    fn decode_error(&self, name: OperationName, status: StatusCode, document: &[u8]) -> Error;
+
+    fn decode_object(&self, status: StatusCode, headers: &HeaderMap) -> Result<ObjectHead>;
+
+    fn decode_parts(&'static self, headers: &HeaderMap) -> (Option<ScheduledAbort>, Box<dyn PartReader>);
+
+    /// Reads any other successful reply.
+    fn decode(&self, action: &Action, headers: &HeaderMap, document: &[u8]) -> Result<Reply>;
+}
+
+fn xml_profile(dialect: Dialect) -> Option<&'static s3::Profile> {
+    match dialect {
+        Dialect::S3 => Some(&s3::profile::S3),
+        Dialect::JdOss => Some(&s3::profile::JD_OSS),
+        Dialect::Nos => Some(&s3::profile::NOS),
+        Dialect::BaishanS2 => Some(&s3::profile::BAISHAN_S2),
+        Dialect::QingStor => None,
+    }
+}
+
+pub fn server(dialect: Dialect) -> &'static dyn ServerCodec {
+    xml_profile(dialect).map_or(&qingstor::QingStor, |profile| profile)
+}
+
+pub fn client(dialect: Dialect) -> &'static dyn ClientCodec {
+    xml_profile(dialect).map_or(&qingstor::QingStor, |profile| profile)
+}

@@ -1,0 +1,219 @@
+//! Reads QingStor's part listing as its bytes arrive, one field or part at a time.
+
+use http::StatusCode;
+use serde::{Deserialize, de::IgnoredAny};
+
+use super::decode::Failure;
+use crate::{
+    model::{Error, OperationName, Part, PartsEnd, Result},
+    protocol::{
+        qingstor::json::{self, Date, Number, malformed, value_length},
+        wire::{PartReader, Step, scan::Scan, text::UTF8_BOM},
+    },
+};
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Expect {
+    #[default]
+    Document,
+    FirstField,
+    Field,
+    AfterField,
+    FirstPart,
+    Part,
+    AfterPart,
+    Nothing,
+}
+
+#[derive(Default)]
+pub struct JsonPartReader {
+    expect: Expect,
+    has_parts_field: bool,
+    count: Option<u64>,
+    failure: Failure,
+}
+
+fn read<'a, T: Deserialize<'a>>(value: &'a [u8]) -> Result<T> {
+    serde_json::from_slice(value).map_err(malformed)
+}
+
+impl JsonPartReader {
+    /// Returns how many bytes were read, or `None` if the next item is not all here.
+    fn advance(&mut self, input: &[u8], parts: &mut Vec<Part>) -> Result<Option<usize>> {
+        let mut scan = Scan(input);
+        scan.skip_space();
+        if matches!(self.expect, Expect::FirstPart | Expect::Part) {
+            while let Some((part, rest)) = plain_part(scan.0) {
+                parts.push(part);
+                scan.0 = rest;
+                self.expect = if scan.eat(b",") { Expect::Part } else { Expect::AfterPart };
+                scan.skip_space();
+                if self.expect == Expect::AfterPart {
+                    break;
+                }
+            }
+        }
+        if scan.0.len() < input.len() {
+            return Ok(Some(input.len() - scan.0.len()));
+        }
+        self.expect = match (self.expect, input.first()) {
+            (Expect::Document, Some(0xEF)) => return Ok(input.starts_with(UTF8_BOM).then_some(UTF8_BOM.len())),
+            (Expect::Document, Some(b'{')) => Expect::FirstField,
+            (Expect::FirstField | Expect::Field, Some(b'"')) => return self.field(input),
+            (Expect::AfterField, Some(b',')) => Expect::Field,
+            (Expect::FirstField | Expect::AfterField, Some(b'}')) => Expect::Nothing,
+            (Expect::FirstPart | Expect::Part, Some(b'{')) => {
+                let Some(length) = value_length(input)? else { return Ok(None) };
+                parts.push(part(&input[..length])?);
+                self.expect = Expect::AfterPart;
+                return Ok(Some(length));
+            }
+            (Expect::AfterPart, Some(b',')) => Expect::Part,
+            (Expect::FirstPart | Expect::AfterPart, Some(b']')) => Expect::AfterField,
+            _ => return Err(malformed("it is not a part listing")),
+        };
+        Ok(Some(1))
+    }
+
+    /// Reads a field with its value, or up to the opening bracket of the parts.
+    fn field(&mut self, input: &[u8]) -> Result<Option<usize>> {
+        let Some(length) = value_length(input)? else { return Ok(None) };
+        let (name, rest) = input.split_at(length);
+        let mut scan = Scan(rest);
+        scan.skip_space();
+        if !scan.eat(b":") {
+            return if scan.0.is_empty() { Ok(None) } else { Err(malformed("a field has no value")) };
+        }
+        scan.skip_space();
+        let name: String = read(name)?;
+        if name == "object_parts" && scan.eat(b"[") {
+            (self.has_parts_field, self.expect) = (true, Expect::FirstPart);
+            return Ok(Some(input.len() - scan.0.len()));
+        }
+        let Some(length) = value_length(scan.0)? else { return Ok(None) };
+        let (value, rest) = scan.0.split_at(length);
+        match name.as_str() {
+            // Go writes an empty list as null.
+            "object_parts" => self.has_parts_field = read::<()>(value).map(|()| true)?,
+            "count" => self.count = read::<Option<Number>>(value)?.map(|count| count.0),
+            "code" => self.failure.code = read(value)?,
+            "message" => self.failure.message = read(value).unwrap_or_default(),
+            _ => _ = read::<IgnoredAny>(value)?,
+        }
+        self.expect = Expect::AfterField;
+        Ok(Some(input.len() - rest.len()))
+    }
+}
+
+impl PartReader for JsonPartReader {
+    fn step(&mut self, input: &[u8], parts: &mut Vec<Part>) -> Result<Step> {
+        let read = self.advance(input, parts).map_err(Error::in_reply)?;
+        Ok(read.map_or_else(|| Step::Stuck(malformed("a value is cut short or too long")), Step::Read))
+    }
+
+    fn finish(&mut self) -> Result<PartsEnd> {
+        if self.expect != Expect::Nothing {
+            return Err(Error::bad_reply("the part listing ends early"));
+        }
+        if self.failure.is_present() {
+            return Err(std::mem::take(&mut self.failure)
+                .into_error(OperationName::ListParts, StatusCode::INTERNAL_SERVER_ERROR));
+        }
+        if !self.has_parts_field && self.count.is_none() {
+            return Err(Error::bad_reply("it is not a part listing"));
+        }
+        Ok(PartsEnd { count: self.count, ..PartsEnd::default() })
+    }
+}
+
+fn part(object: &[u8]) -> Result<Part> {
+    #[derive(Deserialize)]
+    struct Row {
+        part_number: Number,
+        size: Option<Number>,
+        etag: Option<String>,
+        #[serde(default)]
+        created: Date,
+    }
+    let row: Row = read(object)?;
+    Ok(Part {
+        number: row.part_number.part()?,
+        size: row.size.map(|size| size.0),
+        etag: json::etag(row.etag),
+        modified: row.created.0,
+    })
+}
+
+/// The fast path: a part with nothing but the four usual fields, in their usual forms.
+#[inline]
+fn plain_part(input: &[u8]) -> Option<(Part, &[u8])> {
+    let mut scan = Scan(input);
+    scan.expect(b"{")?;
+    let (mut number, mut size, mut etag, mut modified) = (None, None, None, None);
+    loop {
+        scan.skip_space();
+        if number.is_none() && scan.eat(b"\"part_number\":") {
+            scan.skip_space();
+            number = Some(scan.number()?.try_into().ok()?);
+        } else if size.is_none() && scan.eat(b"\"size\":") {
+            scan.skip_space();
+            size = Some(scan.number()?);
+        } else if modified.is_none() && scan.eat(b"\"created\":") {
+            scan.skip_space();
+            scan.expect(b"\"")?;
+            modified = Some(scan.timestamp()?);
+            scan.expect(b"\"")?;
+        } else if etag.is_none() && scan.eat(b"\"etag\":") {
+            scan.skip_space();
+            scan.expect(b"\"")?;
+            let quoted = scan.eat(b"\\\"");
+            etag = Some(scan.hex_etag()?);
+            (scan.eat(b"\\\"") == quoted).then_some(())?;
+            scan.expect(b"\"")?;
+        } else {
+            return None;
+        }
+        if !scan.eat(b",") {
+            scan.skip_space();
+            scan.expect(b"}")?;
+            return Some((Part { number: number?, size, etag, modified }, scan.0));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::{prelude::*, test_runner::RngSeed};
+
+    use super::*;
+
+    const FIELD: &str = concat!(
+        ", ?(\"part_number\": ?[0-9]{1,5}|\"size\": ?[0-9]{1,20}|",
+        "\"etag\": ?\"(\\\\\"|)[0-9a-fA-F]{32}(\\\\\"|)\"|",
+        "\"created\": ?\"20[0-9]{2}-0[1-9]-[0-3][0-9]T[0-2][0-9]:[0-5][0-9]:[0-5][0-9]\\.[0-9]{3}Z\")",
+    );
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 5000, rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..Default::default() })]
+
+        #[test]
+        fn the_fast_path_agrees_with_serde_json(
+            fields in prop::collection::vec(FIELD, 0..4),
+            damage in prop::option::of(any::<(prop::sample::Index, u8)>()),
+        ) {
+            let mut json = format!("{{\"part_number\":7{}}}", fields.concat()).into_bytes();
+            if let Some((at, byte)) = damage {
+                *at.get_mut(&mut json) = byte;
+            }
+            if let Some((fast, rest)) = plain_part(&json) {
+                prop_assert_eq!(Ok(fast), part(&json[..json.len() - rest.len()]));
+            }
+        }
+    }
+
+    #[test]
+    fn a_part_as_qingstor_writes_it_takes_the_fast_path() {
+        let json = br#"{"part_number": 12, "size": 5, "created": "2024-02-29T01:02:03.000Z", "etag": "0123456789abcdef0123456789abcdef"}"#;
+        assert_eq!(plain_part(json).map(|(part, _)| (part.number, part.size)), Some((12, Some(5))));
+    }
+}

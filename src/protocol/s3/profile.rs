@@ -1,0 +1,297 @@
+//! Each vendor's departures from S3, as data.
+
+use http::{HeaderName, StatusCode};
+
+use super::sig_v2::{self, Variant};
+use crate::{
+    model::{Abilities, ETag, ErrorKind, GIB, Limits, MIB, Promises, Timestamp},
+    protocol::wire::{
+        HeaderNames,
+        percent::{self, AsciiSet},
+    },
+};
+
+pub struct Profile {
+    pub names: &'static HeaderNames,
+    /// SigV4 is accepted from clients, and used towards the upstream.
+    pub sig_v4: bool,
+    pub sig_v2: Option<&'static Variant>,
+    /// What is escaped when a key goes into a URL.
+    pub key_set: &'static AsciiSet,
+    pub namespace: bool,
+    pub shanghai_dates: bool,
+    pub quoted_etags: bool,
+    pub hex_md5: bool,
+    /// NOS's SDKs disagree on `ETag` and `Etag` in listings, so it gets both.
+    pub both_etag_spellings: bool,
+    pub initiator: bool,
+    pub display_names: bool,
+    pub requester_header: Option<&'static str>,
+    pub delete_status: StatusCode,
+    pub default_keys_per_page: u32,
+    /// A page size over the maximum, or a malformed Range, is an error.
+    pub strict_arguments: bool,
+    /// NextMarker is sent even without a delimiter.
+    pub always_next_marker: bool,
+    /// Clients page through uploads with `key-marker` alone.
+    pub single_upload_marker: bool,
+    /// As an upstream it is listed with ListObjectsV2, not V1.
+    pub lists_with_v2: bool,
+    pub url_encoding: bool,
+    pub location_constraint: bool,
+    /// Complete and copy may answer 200 and then fail in the body.
+    pub errors_in_200: bool,
+    pub status_in_error_body: bool,
+    pub lower_case_classes: bool,
+    /// Metadata that the server adds by itself.
+    pub server_metadata: &'static [&'static str],
+    /// Statuses and codes that replace S3's.
+    pub errors: &'static [(ErrorKind, u16, &'static str)],
+    pub promises: Promises,
+    pub abilities: Abilities,
+}
+
+impl Profile {
+    pub fn date(&self, time: Timestamp) -> String {
+        if self.shanghai_dates { time.shanghai() } else { time.as_str().into() }
+    }
+
+    /// An object without a tag is listed with an empty one, because clients expect the element.
+    pub fn etag(&self, etag: Option<&ETag>) -> String {
+        let bare = etag.map_or("", ETag::as_str);
+        if self.quoted_etags { format!("\"{bare}\"") } else { bare.into() }
+    }
+}
+
+const AMZ: HeaderNames = HeaderNames {
+    prefix: "x-amz-",
+    meta_prefix: "x-amz-meta-",
+    request_id: HeaderName::from_static("x-amz-request-id"),
+    date: HeaderName::from_static("x-amz-date"),
+    storage_class: "x-amz-storage-class",
+    copy_source: "x-amz-copy-source",
+    plus_in_source_is_space: true,
+    move_source: None,
+    copy_range: "x-amz-copy-source-range",
+    metadata_directive: "x-amz-metadata-directive",
+    copy_conditions: [
+        "x-amz-copy-source-if-match",
+        "x-amz-copy-source-if-none-match",
+        "x-amz-copy-source-if-modified-since",
+        "x-amz-copy-source-if-unmodified-since",
+    ],
+    customer_key: [
+        "x-amz-server-side-encryption-customer-algorithm",
+        "x-amz-server-side-encryption-customer-key",
+        "x-amz-server-side-encryption-customer-key-md5",
+    ],
+    source_key: [
+        "x-amz-copy-source-server-side-encryption-customer-algorithm",
+        "x-amz-copy-source-server-side-encryption-customer-key",
+        "x-amz-copy-source-server-side-encryption-customer-key-md5",
+    ],
+};
+
+static AMZ_NAMES: HeaderNames = AMZ;
+
+/// NOS documents no directive, range, conditions or keys for a copy. Clients may still send them
+/// under these names; an NOS upstream never gets them.
+static NOS_NAMES: HeaderNames = HeaderNames {
+    prefix: "x-nos-",
+    meta_prefix: "x-nos-meta-",
+    request_id: HeaderName::from_static("x-nos-request-id"),
+    date: HeaderName::from_static("x-nos-date"),
+    storage_class: "x-nos-storage-class",
+    copy_source: "x-nos-copy-source",
+    plus_in_source_is_space: false,
+    move_source: Some("x-nos-move-source"),
+    copy_range: "x-nos-copy-source-range",
+    metadata_directive: "x-nos-metadata-directive",
+    copy_conditions: [
+        "x-nos-copy-source-if-match",
+        "x-nos-copy-source-if-none-match",
+        "x-nos-copy-source-if-modified-since",
+        "x-nos-copy-source-if-unmodified-since",
+    ],
+    customer_key: [
+        "x-nos-server-side-encryption-customer-algorithm",
+        "x-nos-server-side-encryption-customer-key",
+        "x-nos-server-side-encryption-customer-key-md5",
+    ],
+    source_key: [
+        "x-nos-copy-source-server-side-encryption-customer-algorithm",
+        "x-nos-copy-source-server-side-encryption-customer-key",
+        "x-nos-copy-source-server-side-encryption-customer-key-md5",
+    ],
+};
+
+const PROMISES: Promises = Promises {
+    limits: Limits::S3,
+    zero_marker_is_start: true,
+    part_total: false,
+    abort_dates: true,
+    tells_wrong_key: false,
+    reports_unknown_abort: true,
+    reports_missing_delete: false,
+    reports_recreated_bucket: false,
+    copy_result: true,
+};
+
+/// What none of the three smaller vendors documents.
+const BASIC: Abilities = Abilities {
+    location: false,
+    versioning: false,
+    tagging: false,
+    upload_markers: false,
+    write_conditions: false,
+    copy_conditions: false,
+    copy_replaces_metadata: false,
+    customer_keys: false,
+    ..Abilities::S3
+};
+
+const AWS: Profile = Profile {
+    names: &AMZ_NAMES,
+    sig_v4: true,
+    sig_v2: Some(&sig_v2::AWS),
+    key_set: percent::PATH,
+    namespace: true,
+    shanghai_dates: false,
+    quoted_etags: true,
+    hex_md5: false,
+    both_etag_spellings: false,
+    initiator: true,
+    display_names: true,
+    requester_header: None,
+    delete_status: StatusCode::NO_CONTENT,
+    default_keys_per_page: 1000,
+    strict_arguments: false,
+    always_next_marker: false,
+    single_upload_marker: false,
+    lists_with_v2: false,
+    url_encoding: true,
+    location_constraint: true,
+    errors_in_200: true,
+    status_in_error_body: false,
+    lower_case_classes: false,
+    server_metadata: &[],
+    errors: &[],
+    promises: PROMISES,
+    abilities: Abilities::S3,
+};
+
+pub static S3: Profile = AWS;
+
+const JD_LIMITS: Limits = Limits { content_disposition: 100, ..Limits::S3 };
+
+pub static JD_OSS: Profile = Profile {
+    sig_v2: None,
+    lists_with_v2: true,
+    location_constraint: false,
+    status_in_error_body: true,
+    errors: &[
+        (ErrorKind::UnsupportedSignature, 403, "SignatureDoesNotMatchV2"),
+        (ErrorKind::ClockSkew, 400, "RequestTimeTooSkewed"),
+        (ErrorKind::EntityTooLarge, 413, "EntityTooLarge"),
+        (ErrorKind::SlowDown, 400, "SlowDown"),
+        (ErrorKind::MissingLength, 400, "MissingContentLength"),
+        (ErrorKind::RequestTimeout, 400, "RequestTimeOut"),
+        (ErrorKind::KeyTooLong, 400, "KeyTooLong"),
+        (ErrorKind::InvalidDigest, 400, "InvalidContentMD5Error"),
+        (ErrorKind::TooManyParts, 400, "TooManyParts"),
+        (ErrorKind::AccountProblem, 403, "AccountArrear"),
+    ],
+    abilities: Abilities {
+        limits: JD_LIMITS,
+        storage_classes: Some(&["STANDARD", "REDUCED_REDUNDANCY", "GLACIER"]),
+        ..BASIC
+    },
+    ..AWS
+};
+
+const NOS_LIMITS: Limits = Limits { key: 1000, object: 100 * MIB, part: 100 * MIB, metadata: 2048, ..Limits::S3 };
+
+pub static NOS: Profile = Profile {
+    names: &NOS_NAMES,
+    sig_v4: false,
+    sig_v2: Some(&sig_v2::NOS),
+    key_set: sig_v2::NOS_KEY,
+    namespace: false,
+    shanghai_dates: true,
+    quoted_etags: false,
+    hex_md5: true,
+    both_etag_spellings: true,
+    initiator: false,
+    // Its Go SDK takes anything but 200 for a failure.
+    delete_status: StatusCode::OK,
+    default_keys_per_page: 100,
+    strict_arguments: true,
+    always_next_marker: true,
+    single_upload_marker: true,
+    url_encoding: false,
+    location_constraint: false,
+    errors_in_200: false,
+    lower_case_classes: true,
+    errors: &[
+        (ErrorKind::SignatureMismatch, 403, "AccessDenied"),
+        (ErrorKind::MalformedAuthorization, 403, "InvalidAccessKeyId"),
+        (ErrorKind::UnsupportedSignature, 403, "InvalidAccessKeyId"),
+        (ErrorKind::BucketExists, 409, "BucketAlreadyExist"),
+        (ErrorKind::KeyTooLong, 400, "KeyTooLong"),
+        (ErrorKind::UploadOfAnotherKey, 400, "InvalidArgument"),
+        (ErrorKind::AccountProblem, 403, "QuotaExceeded"),
+        (ErrorKind::DocumentTooLarge, 400, "MalformedXML"),
+        (ErrorKind::SlowDown, 503, "ServiceUnavailable"),
+    ],
+    promises: Promises {
+        limits: NOS_LIMITS,
+        abort_dates: false,
+        tells_wrong_key: true,
+        reports_missing_delete: true,
+        reports_recreated_bucket: true,
+        copy_result: false,
+        ..PROMISES
+    },
+    abilities: Abilities {
+        limits: NOS_LIMITS,
+        hashes_tags_as_text: true,
+        tells_wrong_key: true,
+        reports_missing_delete: true,
+        reports_recreated_bucket: true,
+        read_conditions: false,
+        copy_part: false,
+        copy_part_range: false,
+        move_in_bucket: true,
+        metadata_at_complete: true,
+        storage_classes: Some(&["STANDARD", "CHEAP", "TRIVIAL", "ARCHIVE-CHEAP", "ARCHIVE-TRIVIAL"]),
+        ..BASIC
+    },
+    ..AWS
+};
+
+const BAISHAN_LIMITS: Limits =
+    Limits { key: 512, object: 1024 * GIB, part: 512 * MIB, metadata: 64 << 10, ..Limits::S3 };
+
+pub static BAISHAN_S2: Profile = Profile {
+    sig_v2: Some(&sig_v2::BAISHAN),
+    display_names: false,
+    requester_header: Some("x-amz-s2-requester"),
+    default_keys_per_page: 400,
+    url_encoding: false,
+    location_constraint: false,
+    server_metadata: &["s2-size", "s2-crc32"],
+    errors: &[(ErrorKind::Expired, 403, "ExpiredToken")],
+    promises: Promises { limits: BAISHAN_LIMITS, abort_dates: false, ..PROMISES },
+    abilities: Abilities {
+        limits: Limits { last_part: 2000, ..BAISHAN_LIMITS },
+        parts_per_page: 2048,
+        delete_many: false,
+        // It documents copy conditions too, but spells one unlike S3, so none is relied on.
+        copy_part_range: false,
+        storage_classes: Some(&["STANDARD"]),
+        // On a PUT it may schedule the object's deletion.
+        unstored_headers: &["expires"],
+        ..BASIC
+    },
+    ..AWS
+};

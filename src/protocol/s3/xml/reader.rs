@@ -1,0 +1,147 @@
+use std::{fmt::Display, str::FromStr};
+
+use quick_xml::{Reader, escape::resolve_xml_entity, events::Event};
+
+use crate::{
+    model::{Error, ErrorKind, Result},
+    protocol::wire::text::{self, excerpt},
+};
+
+const DEEPEST: usize = 32;
+const MOST_ELEMENTS: usize = 120_000;
+
+/// An element without its attributes or namespace. Names are matched without regard to case.
+#[derive(Debug, Default)]
+pub struct Element {
+    pub name: String,
+    pub text: String,
+    children: Vec<Element>,
+}
+
+pub fn malformed(fault: impl Display) -> Error {
+    ErrorKind::MalformedBody.because(format!("The XML is not valid: {}.", excerpt(&fault.to_string())))
+}
+
+impl Element {
+    pub fn parse(document: &[u8]) -> Result<Self> {
+        let text = text::decode(document).map_err(malformed)?;
+        let mut reader = Reader::from_str(&text);
+        let mut root = None;
+        loop {
+            match reader.read_event().map_err(malformed)? {
+                Event::Start(start) if root.is_none() => {
+                    root = Some(Self::read(&mut reader, start.local_name().as_ref())?)
+                }
+                Event::Empty(empty) if root.is_none() => root = Some(Self::named(empty.local_name().as_ref())),
+                Event::Text(text) if text.trim().is_empty() => {}
+                Event::Decl(_) | Event::Comment(_) | Event::PI(_) => {}
+                Event::DocType(_) => return Err(malformed("a DTD is not allowed")),
+                Event::Eof => return root.ok_or_else(|| malformed("it is empty")),
+                _ => return Err(malformed("there is content outside the root element")),
+            }
+        }
+    }
+
+    pub fn named(name: &str) -> Self {
+        Self { name: name.into(), ..Self::default() }
+    }
+
+    /// Reads the rest of an element whose start tag has just been read.
+    pub fn read(reader: &mut Reader<&[u8]>, name: &str) -> Result<Self> {
+        let (mut current, mut ancestors, mut count) = (Self::named(name), Vec::new(), 0);
+        loop {
+            let event = reader.read_event().map_err(malformed)?;
+            count += usize::from(matches!(event, Event::Start(_) | Event::Empty(_)));
+            if count > MOST_ELEMENTS || ancestors.len() >= DEEPEST {
+                return Err(malformed(format_args!("it has over {MOST_ELEMENTS} elements or {DEEPEST} levels")));
+            }
+            match event {
+                Event::Start(start) => {
+                    ancestors.push(std::mem::replace(&mut current, Self::named(start.local_name().as_ref())))
+                }
+                Event::Empty(empty) => current.children.push(Self::named(empty.local_name().as_ref())),
+                Event::End(_) => match ancestors.pop() {
+                    Some(parent) => {
+                        let child = std::mem::replace(&mut current, parent);
+                        current.children.push(child);
+                    }
+                    None => return Ok(current),
+                },
+                // Line ends are not normalised: they may be part of a key.
+                Event::Text(text) => current.text.push_str(&text),
+                Event::CData(text) => current.text.push_str(&text),
+                Event::GeneralRef(reference) => match reference.resolve_char_ref().map_err(malformed)? {
+                    Some(character) => current.text.push(character),
+                    None => current.text.push_str(
+                        resolve_xml_entity(&reference).ok_or_else(|| malformed("it uses an unknown entity"))?,
+                    ),
+                },
+                Event::Comment(_) | Event::PI(_) => {}
+                Event::Decl(_) | Event::DocType(_) => return Err(malformed("a declaration stands inside an element")),
+                Event::Eof => return Err(malformed("it ends early")),
+            }
+        }
+    }
+
+    pub fn is(&self, name: &str) -> bool {
+        self.name.eq_ignore_ascii_case(name)
+    }
+
+    /// Fails unless this is the element expected.
+    pub fn expect(self, names: &[&str]) -> Result<Self> {
+        if names.iter().any(|name| self.is(name)) {
+            return Ok(self);
+        }
+        Err(malformed(format_args!("the root is {}, not {}", self.name, names.join(" or "))))
+    }
+
+    pub fn children(&self) -> &[Element] {
+        &self.children
+    }
+
+    pub fn all<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Element> {
+        self.children.iter().filter(move |child| child.is(name))
+    }
+
+    pub fn child(&self, name: &str) -> Option<&Element> {
+        self.children.iter().find(|child| child.is(name))
+    }
+
+    /// A child's text exactly as written, for keys.
+    pub fn exact(&self, name: &str) -> Result<&str> {
+        self.child(name).map(|child| &*child.text).ok_or_else(|| malformed(format_args!("{} lacks {name}", self.name)))
+    }
+
+    /// A child's trimmed text, unless that is empty.
+    pub fn trimmed(&self, name: &str) -> Option<&str> {
+        self.child(name).map(|child| child.text.trim()).filter(|text| !text.is_empty())
+    }
+
+    /// A child that may be missing, but not unreadable.
+    pub fn read_with<T>(&self, name: &str, read: impl FnOnce(&str) -> Option<T>) -> Result<Option<T>> {
+        let value =
+            self.trimmed(name).map(|text| read(text).ok_or_else(|| malformed(format_args!("{name} is {text:?}"))));
+        value.transpose()
+    }
+
+    pub fn number<T: FromStr>(&self, name: &str) -> Result<Option<T>> {
+        self.read_with(name, |text| text.parse().ok())
+    }
+
+    pub fn required_number<T: FromStr>(&self, name: &str) -> Result<T> {
+        self.number(name)?.ok_or_else(|| malformed(format_args!("{} lacks {name}", self.name)))
+    }
+
+    pub fn as_flag(&self) -> Result<Option<bool>> {
+        match self.text.trim().to_ascii_lowercase().as_str() {
+            "" => Ok(None),
+            "true" | "1" => Ok(Some(true)),
+            "false" | "0" => Ok(Some(false)),
+            _ => Err(malformed(format_args!("{} is neither true nor false", self.name))),
+        }
+    }
+
+    pub fn flag(&self, name: &str) -> Result<Option<bool>> {
+        self.child(name).map_or(Ok(None), Self::as_flag)
+    }
+}

@@ -1,0 +1,87 @@
+use std::io::Write;
+
+pub const DECLARATION: &[u8] = b"<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n";
+const NAMESPACE: &[u8] = b" xmlns=\"http://s3.amazonaws.com/doc/2006-03-01/\"";
+
+/// Appends elements to a buffer.
+pub struct Writer<'a>(pub &'a mut Vec<u8>);
+
+impl Writer<'_> {
+    pub fn document(root: &str, namespace: bool, content: impl FnOnce(&mut Writer)) -> Vec<u8> {
+        let mut out = Vec::with_capacity(512);
+        let mut writer = Writer(&mut out);
+        writer.open_root(root, namespace);
+        content(&mut writer);
+        writer.close(root);
+        out
+    }
+
+    pub fn open_root(&mut self, name: &str, namespace: bool) {
+        self.0.extend_from_slice(DECLARATION);
+        self.0.push(b'<');
+        self.0.extend_from_slice(name.as_bytes());
+        self.0.extend_from_slice(if namespace { NAMESPACE } else { b"" });
+        self.0.push(b'>');
+    }
+
+    #[inline]
+    fn open(&mut self, name: &str) {
+        self.0.push(b'<');
+        self.0.extend_from_slice(name.as_bytes());
+        self.0.push(b'>');
+    }
+
+    #[inline]
+    pub fn close(&mut self, name: &str) {
+        self.0.extend_from_slice(b"</");
+        self.0.extend_from_slice(name.as_bytes());
+        self.0.push(b'>');
+    }
+
+    #[inline]
+    pub fn nest(&mut self, name: &str, content: impl FnOnce(&mut Self)) -> &mut Self {
+        self.open(name);
+        content(self);
+        self.close(name);
+        self
+    }
+
+    #[inline]
+    pub fn text(&mut self, name: &str, text: &str) -> &mut Self {
+        self.nest(name, |writer| push_text(writer.0, text))
+    }
+
+    pub fn optional(&mut self, name: &str, text: Option<&str>) -> &mut Self {
+        match text {
+            Some(text) => self.text(name, text),
+            None => self,
+        }
+    }
+
+    #[inline]
+    pub fn number(&mut self, name: &str, number: impl itoa::Integer) -> &mut Self {
+        self.nest(name, |writer| writer.0.extend_from_slice(itoa::Buffer::new().format(number).as_bytes()))
+    }
+
+    pub fn flag(&mut self, name: &str, flag: bool) -> &mut Self {
+        self.text(name, if flag { "true" } else { "false" })
+    }
+}
+
+/// Control characters become references, as in S3, so that no parser changes a key's line ends.
+pub fn push_text(out: &mut Vec<u8>, text: &str) {
+    let mut rest = text.as_bytes();
+    while let Some(at) = rest.iter().position(|&b| b < 0x20 || matches!(b, b'<' | b'>' | b'&' | b'"')) {
+        out.extend_from_slice(&rest[..at]);
+        match rest[at] {
+            b'<' => out.extend_from_slice(b"&lt;"),
+            b'>' => out.extend_from_slice(b"&gt;"),
+            b'&' => out.extend_from_slice(b"&amp;"),
+            b'"' => out.extend_from_slice(b"&quot;"),
+            // Writing to a Vec cannot fail.
+            control => drop(write!(out, "&#x{control:X};")),
+        }
+        rest = &rest[at + 1..];
+    }
+    out.extend_from_slice(rest);
+}

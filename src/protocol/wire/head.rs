@@ -1,0 +1,107 @@
+use std::sync::Arc;
+
+use http::{Extensions, HeaderMap, Method, header::HOST};
+
+use super::{Query, headers, percent};
+use crate::{
+    model::{Bucket, Context, ErrorKind, Key, Result},
+    protocol::ServerCodec,
+};
+
+/// A client's request without its body, with the address decoded.
+#[derive(Debug)]
+pub struct Head {
+    pub context: Arc<Context>,
+    pub headers: HeaderMap,
+    pub query: Query,
+    pub bucket: Option<Bucket>,
+    pub key: Option<Key>,
+    /// The bucket came from the host name, not the path.
+    pub virtual_host: bool,
+    /// What one step of a codec leaves for a later one.
+    pub notes: Extensions,
+}
+
+impl Head {
+    /// `domains` are in lower case, longest first.
+    pub fn parse(
+        context: Arc<Context>,
+        mut headers: HeaderMap,
+        domains: &[String],
+        codec: &dyn ServerCodec,
+    ) -> Result<Self> {
+        // HTTP/2 has no Host header, and an absolute request line outranks it.
+        if let Some(authority) = context.uri.authority() {
+            let names_same_host = headers::text(&headers, HOST)
+                .is_some_and(|host| without_port(host).eq_ignore_ascii_case(authority.host()));
+            if !names_same_host {
+                headers::set(&mut headers, HOST, authority.as_str());
+            }
+        }
+        let path = context.uri.path().strip_prefix('/');
+        let path = path.ok_or_else(|| ErrorKind::InvalidUri.because("The path must start with '/'."))?;
+        let hosted = hosted_bucket(&headers, domains, codec)?;
+        let virtual_host = hosted.is_some();
+        let (bucket, key) = match hosted {
+            Some(bucket) => (Some(bucket), path),
+            None if path.is_empty() => (None, ""),
+            None => {
+                let (bucket, key) = path.split_once('/').unwrap_or((path, ""));
+                (Some(Bucket::new(&percent::decode(bucket)?)?), key)
+            }
+        };
+        let key = if key.is_empty() { None } else { Some(Key::new(&percent::decode(key)?)?) };
+        let query = Query::parse(context.uri.query().unwrap_or_default())?;
+        Ok(Self { context, headers, query, bucket, key, virtual_host, notes: Extensions::new() })
+    }
+
+    pub fn method(&self) -> &Method {
+        &self.context.method
+    }
+
+    pub fn raw_path(&self) -> &str {
+        self.context.uri.path()
+    }
+
+    pub fn raw_query(&self) -> &str {
+        self.context.uri.query().unwrap_or_default()
+    }
+
+    pub fn header(&self, name: impl http::header::AsHeaderName) -> Option<&str> {
+        headers::text(&self.headers, name)
+    }
+
+    pub fn bucket_name(&self) -> &str {
+        self.bucket.as_deref().unwrap_or_default()
+    }
+
+    pub fn require_key(&self) -> Result<Key> {
+        self.key.clone().ok_or_else(|| ErrorKind::InvalidRequest.because("This request needs an object key."))
+    }
+
+    /// The path as sent, with the bucket in front for a virtual host.
+    pub fn path_with_bucket(&self) -> String {
+        if self.virtual_host { ["/", self.bucket_name(), self.raw_path()].concat() } else { self.raw_path().into() }
+    }
+}
+
+fn without_port(host: &str) -> &str {
+    host.rsplit_once(':').filter(|(_, port)| !port.ends_with(']')).map_or(host, |(name, _)| name)
+}
+
+fn hosted_bucket(headers: &HeaderMap, domains: &[String], codec: &dyn ServerCodec) -> Result<Option<Bucket>> {
+    if domains.is_empty() {
+        return Ok(None);
+    }
+    let host =
+        without_port(headers::text(headers, HOST).unwrap_or_default()).trim_end_matches('.').to_ascii_lowercase();
+    let labels = domains.iter().find_map(|domain| match host.strip_suffix(domain.as_str())? {
+        "" => Some(""),
+        labels => labels.strip_suffix('.'),
+    });
+    labels
+        .filter(|labels| !labels.is_empty())
+        .and_then(|labels| codec.bucket_in_host(labels))
+        .map(Bucket::new)
+        .transpose()
+}

@@ -1,0 +1,182 @@
+//! Headers that the vendors share in meaning and spell with their own prefix.
+
+use http::{
+    HeaderMap, HeaderName, HeaderValue,
+    header::{self, AsHeaderName, IntoHeaderName},
+};
+
+use crate::model::{Attributes, Conditions, CustomerKey, ETag, ErrorKind, Result, StorageClass, Timestamp};
+
+pub const CONTENT_MD5: HeaderName = HeaderName::from_static("content-md5");
+
+pub static CONTENT_HEADERS: [HeaderName; 6] = [
+    header::CONTENT_TYPE,
+    header::CACHE_CONTROL,
+    header::CONTENT_DISPOSITION,
+    header::CONTENT_ENCODING,
+    header::CONTENT_LANGUAGE,
+    header::EXPIRES,
+];
+
+/// In order: match, none-match, modified-since, unmodified-since.
+pub type ConditionNames = [&'static str; 4];
+/// In order: algorithm, key, the key's MD5.
+pub type KeyNames = [&'static str; 3];
+
+pub const CONDITIONS: ConditionNames = ["if-match", "if-none-match", "if-modified-since", "if-unmodified-since"];
+
+#[derive(Debug)]
+pub struct HeaderNames {
+    pub prefix: &'static str,
+    pub meta_prefix: &'static str,
+    pub request_id: HeaderName,
+    pub date: HeaderName,
+    pub storage_class: &'static str,
+    pub copy_source: &'static str,
+    /// As in AWS, on which s5cmd relies. rclone's QingStor backend sends a plus for a plus.
+    pub plus_in_source_is_space: bool,
+    pub move_source: Option<&'static str>,
+    pub copy_range: &'static str,
+    pub metadata_directive: &'static str,
+    pub copy_conditions: ConditionNames,
+    pub customer_key: KeyNames,
+    pub source_key: KeyNames,
+}
+
+impl HeaderNames {
+    pub fn knows(&self, name: &str) -> bool {
+        name == self.date
+            || name.starts_with(self.meta_prefix)
+            || [self.storage_class, self.copy_source, self.copy_range, self.metadata_directive].contains(&name)
+            || self.move_source == Some(name)
+            || self.copy_conditions.contains(&name)
+            || self.customer_key.contains(&name)
+            || self.source_key.contains(&name)
+    }
+
+    pub fn read_metadata(&self, headers: &HeaderMap) -> Vec<(String, HeaderValue)> {
+        let named = headers.keys().filter_map(|name| Some((name.as_str().strip_prefix(self.meta_prefix)?, name)));
+        named.filter_map(|(short, name)| Some((short.into(), joined(headers, name)?))).collect()
+    }
+
+    pub fn read_attributes(&self, headers: &HeaderMap) -> Attributes {
+        let content = CONTENT_HEADERS.iter().filter_map(|name| Some((name.clone(), joined(headers, name)?)));
+        Attributes {
+            content: content.filter(|(_, value)| !value.is_empty()).collect(),
+            metadata: self.read_metadata(headers),
+            storage_class: text(headers, self.storage_class).and_then(StorageClass::parse),
+        }
+    }
+
+    pub fn write_metadata(&self, headers: &mut HeaderMap, metadata: &[(String, HeaderValue)]) {
+        for (name, value) in metadata {
+            if let Ok(name) = HeaderName::try_from([self.meta_prefix, name].concat()) {
+                headers.insert(name, value.clone());
+            }
+        }
+    }
+
+    pub fn write_attributes(&self, headers: &mut HeaderMap, attributes: &Attributes) {
+        headers.extend(attributes.content.iter().cloned());
+        self.write_metadata(headers, &attributes.metadata);
+        if let Some(class) = &attributes.storage_class {
+            set(headers, self.storage_class, class.as_str());
+        }
+    }
+}
+
+/// A header's trimmed value, if it is UTF-8.
+pub fn text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
+    std::str::from_utf8(headers.get(name)?.as_bytes().trim_ascii()).ok()
+}
+
+/// Sets a header, unless the text holds a control character and so cannot be one.
+pub fn set(headers: &mut HeaderMap, name: impl IntoHeaderName, value: &str) {
+    if let Ok(value) = HeaderValue::from_bytes(value.as_bytes()) {
+        headers.insert(name, value);
+    }
+}
+
+/// Repeated headers as one list, as HTTP defines them.
+fn joined(headers: &HeaderMap, name: impl AsHeaderName) -> Option<HeaderValue> {
+    let values: Vec<_> = headers.get_all(name).iter().collect();
+    match values[..] {
+        [] => None,
+        [only] => Some(only.clone()),
+        _ => HeaderValue::from_bytes(&values.iter().map(|value| value.as_bytes()).collect::<Vec<_>>().join(&b',')).ok(),
+    }
+}
+
+pub fn etag(headers: &HeaderMap) -> Option<ETag> {
+    text(headers, header::ETAG).and_then(ETag::parse)
+}
+
+pub fn write_etag(headers: &mut HeaderMap, etag: Option<&ETag>, quoted: bool) {
+    match etag {
+        Some(etag) if quoted => set(headers, header::ETAG, &etag.quoted()),
+        Some(etag) => set(headers, header::ETAG, etag.as_str()),
+        None => {}
+    }
+}
+
+/// A date that cannot be read is no condition, as HTTP has it.
+pub fn read_conditions(headers: &HeaderMap, names: &ConditionNames) -> Conditions {
+    let [if_match, if_none_match, since, not_since] = names.map(|name| {
+        let value = joined(headers, name).filter(|value| !value.is_empty())?;
+        Some(String::from_utf8_lossy(value.as_bytes()).into_owned())
+    });
+    let date = |text: Option<String>| Timestamp::parse(&text?);
+    Conditions {
+        modified_since: date(since).filter(|_| if_none_match.is_none()),
+        unmodified_since: date(not_since).filter(|_| if_match.is_none()),
+        if_match,
+        if_none_match,
+    }
+}
+
+pub fn write_conditions(headers: &mut HeaderMap, names: &ConditionNames, conditions: &Conditions) {
+    let tags = |tags: &Option<String>| {
+        let tags = tags.as_deref()?;
+        let bare = tags != "*" && !tags.contains('"');
+        Some(if bare { format!("\"{tags}\"") } else { tags.to_owned() })
+    };
+    let values = [
+        tags(&conditions.if_match),
+        tags(&conditions.if_none_match),
+        conditions.modified_since.map(Timestamp::http),
+        conditions.unmodified_since.map(Timestamp::http),
+    ];
+    for (name, value) in names.iter().zip(values) {
+        if let Some(value) = value {
+            set(headers, *name, &value);
+        }
+    }
+}
+
+pub fn read_customer_key(headers: &HeaderMap, names: &KeyNames) -> Result<Option<CustomerKey>> {
+    match names.map(|name| headers.get(name).filter(|value| !value.is_empty()).cloned()) {
+        [None, None, None] => Ok(None),
+        [Some(algorithm), Some(mut key), Some(key_md5)] => {
+            key.set_sensitive(true);
+            Ok(Some(CustomerKey { algorithm, key, key_md5 }))
+        }
+        _ => Err(ErrorKind::InvalidArgument.because(format!("A customer key needs all of {}.", names.join(", ")))),
+    }
+}
+
+pub fn write_customer_key(headers: &mut HeaderMap, names: &KeyNames, key: Option<&CustomerKey>) {
+    if let Some(key) = key {
+        for (name, value) in names.iter().zip([&key.algorithm, &key.key, &key.key_md5]) {
+            headers.insert(*name, value.clone());
+        }
+    }
+}
+
+/// Confirms a customer key to the client by its algorithm and MD5.
+pub fn echo_customer_key(request: &HeaderMap, names: &KeyNames, response: &mut HeaderMap) {
+    for name in [names[0], names[2]] {
+        if let Some(value) = request.get(name) {
+            response.insert(name, value.clone());
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! The head of a GET or HEAD reply, in both directions.
+
+use http::{
+    HeaderMap, HeaderValue, Response, StatusCode,
+    header::{ACCEPT_RANGES, CACHE_CONTROL, CONTENT_LENGTH, CONTENT_RANGE, EXPIRES, LAST_MODIFIED},
+};
+
+use super::{
+    Head, HeaderNames,
+    headers::{self, CONTENT_HEADERS},
+};
+use crate::model::{Body, ContentRange, Error, ErrorKind, ObjectHead, Result, Timestamp};
+
+pub fn decode(status: StatusCode, headers: &HeaderMap, names: &HeaderNames) -> Result<ObjectHead> {
+    let range = headers::text(headers, CONTENT_RANGE).and_then(ContentRange::parse);
+    let length = headers::text(headers, CONTENT_LENGTH).and_then(|length| length.parse().ok());
+    let partial = status == StatusCode::PARTIAL_CONTENT;
+    if partial && range.is_none_or(|range| length.is_some_and(|length| length != range.length())) {
+        return Err(Error::bad_reply("a partial reply lacks a Content-Range that fits its length"));
+    }
+    Ok(ObjectHead {
+        attributes: names.read_attributes(headers),
+        etag: headers::etag(headers),
+        modified: headers::text(headers, LAST_MODIFIED).and_then(Timestamp::parse),
+        length,
+        range: range.filter(|range| partial || length == Some(range.length())),
+        not_modified: status == StatusCode::NOT_MODIFIED,
+    })
+}
+
+pub fn encode(
+    request: &Head,
+    mut object: ObjectHead,
+    body: Body,
+    names: &HeaderNames,
+    quoted_etag: bool,
+) -> Result<Response<Body>> {
+    let mut response = Response::new(body);
+    let headers = response.headers_mut();
+    headers::write_etag(headers, object.etag.as_ref(), quoted_etag);
+    if let Some(modified) = object.modified {
+        headers::set(headers, LAST_MODIFIED, &modified.http());
+    }
+    if object.not_modified {
+        object.attributes.content.retain(|(name, _)| name == CACHE_CONTROL || name == EXPIRES);
+        headers.extend(object.attributes.content);
+        *response.status_mut() = StatusCode::NOT_MODIFIED;
+        return Ok(response);
+    }
+    names.write_attributes(headers, &object.attributes);
+    headers.insert(ACCEPT_RANGES, HeaderValue::from_static("bytes"));
+    if let Some(length) = object.length {
+        headers.insert(CONTENT_LENGTH, length.into());
+    }
+    headers::echo_customer_key(&request.headers, &names.customer_key, headers);
+    apply_overrides(request, headers)?;
+    if let Some(ContentRange { first, last, size }) = object.range {
+        headers::set(headers, CONTENT_RANGE, &format!("bytes {first}-{last}/{size}"));
+        *response.status_mut() = StatusCode::PARTIAL_CONTENT;
+    }
+    Ok(response)
+}
+
+pub fn is_override(parameter: &str) -> bool {
+    parameter.strip_prefix("response-").is_some_and(|name| CONTENT_HEADERS.iter().any(|header| header == name))
+}
+
+/// Done here and not upstream, so that `response-*` works on every vendor.
+fn apply_overrides(request: &Head, headers: &mut HeaderMap) -> Result<()> {
+    for (parameter, text) in request.query.iter().filter(|(_, text)| !text.is_empty()) {
+        let Some(name) = CONTENT_HEADERS.iter().find(|name| parameter.strip_prefix("response-") == Some(name.as_str()))
+        else {
+            continue;
+        };
+        // As in S3: otherwise any link could serve a public object as HTML.
+        if request.context.is_unsigned() {
+            return Err(ErrorKind::InvalidRequest.because(format!("{parameter} needs a signed request.")));
+        }
+        let value = HeaderValue::from_bytes(text.as_bytes())
+            .map_err(|_| ErrorKind::InvalidArgument.because(format!("{parameter} cannot hold control characters.")))?;
+        headers.insert(name, value);
+    }
+    Ok(())
+}

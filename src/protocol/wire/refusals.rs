@@ -1,0 +1,92 @@
+//! Refuses what cannot be kept, so that it never runs as a plainer request.
+
+use http::header::{CONTENT_RANGE, IF_MATCH, IF_NONE_MATCH, IF_UNMODIFIED_SINCE};
+
+use super::{Head, HeaderNames, text::excerpt};
+use crate::model::{Error, ErrorKind, OperationName, Result};
+
+const VENDOR_PREFIXES: [&str; 3] = ["x-amz-", "x-nos-", "x-qs-"];
+
+/// Plain names for features, by a fragment of the header or parameter that asks for them.
+const FEATURES: [(&str, &str); 14] = [
+    ("tagging", "tagging"),
+    ("object-lock", "object lock"),
+    ("retention", "object lock"),
+    ("legal-hold", "object lock"),
+    ("grant", "ACL grants"),
+    ("acl", "ACL grants"),
+    ("versionId", "a version id"),
+    ("version_id", "a version id"),
+    ("version", "versioning"),
+    ("server-side-encryption", "server-managed encryption"),
+    ("fetch", "fetch"),
+    ("append", "append"),
+    ("position", "append"),
+    ("write-offset", "append"),
+];
+
+fn unsupported(what: &str, name: &str) -> Error {
+    let name = excerpt(name);
+    match FEATURES.iter().find(|(fragment, _)| name.contains(fragment)) {
+        Some((_, feature)) => Error::not_implemented(format_args!("{feature} (the {what} {name})")),
+        None => Error::not_implemented(format_args!("the {what} {name}")),
+    }
+}
+
+/// For a request that is none of the operations: names the sub-resource if it has one.
+pub fn unknown_call(head: &Head, is_ambient: impl Fn(&str) -> bool) -> Error {
+    if let Some((name, _)) = head.query.iter().find(|(name, _)| !is_ambient(name)) {
+        return unsupported("parameter", name);
+    }
+    if head.method() == http::Method::POST && head.bucket.is_some() && head.key.is_none() {
+        return Error::not_implemented("uploads from an HTML form");
+    }
+    ErrorKind::MethodNotAllowed.because(format!("{} is not allowed on this resource.", excerpt(head.method().as_str())))
+}
+
+/// Refuses each parameter that is not `understood`. A read may carry others that have a value and
+/// name no sub-resource, such as a cache-buster on a link.
+pub fn check_parameters(
+    head: &Head,
+    understood: impl Fn(&str) -> bool,
+    is_subresource: impl Fn(&str) -> bool,
+) -> Result<()> {
+    let reads = head.method().is_safe();
+    let refused =
+        |(name, value): &(&str, &str)| !understood(name) && (!reads || value.is_empty() || is_subresource(name));
+    head.query.iter().find(refused).map_or(Ok(()), |(name, _)| Err(unsupported("parameter", name)))
+}
+
+/// Refuses each vendor header that is neither translated nor `harmless`, and conditions that the
+/// operation cannot honour.
+pub fn check_headers(
+    operation: OperationName,
+    head: &Head,
+    names: &HeaderNames,
+    harmless: impl Fn(&str, &[u8]) -> bool,
+) -> Result<()> {
+    let writes = !operation.is_read();
+    for (name, value) in &head.headers {
+        let name = name.as_str();
+        let refused = match name.strip_prefix(names.prefix) {
+            Some(short) => !harmless(short, value.as_bytes()) && !names.knows(name),
+            // Another dialect's copy header would leave an empty PUT.
+            None => writes && VENDOR_PREFIXES.iter().any(|prefix| name.starts_with(prefix)),
+        };
+        if refused && !value.is_empty() {
+            return Err(unsupported("header", name));
+        }
+    }
+    if !writes {
+        return Ok(());
+    }
+    use OperationName::*;
+    let takes_tags = matches!(operation, PutObject | CopyObject | MoveObject | CompleteMultipartUpload);
+    let unkept = [IF_UNMODIFIED_SINCE, CONTENT_RANGE, IF_MATCH, IF_NONE_MATCH];
+    match unkept.iter().take(if takes_tags { 2 } else { 4 }).find(|name| head.headers.contains_key(*name)) {
+        Some(name) => {
+            Err(Error::not_implemented(format_args!("a conditional or partial {} ({name})", operation.as_str())))
+        }
+        None => Ok(()),
+    }
+}

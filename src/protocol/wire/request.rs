@@ -1,0 +1,156 @@
+//! Reads the arguments that both protocols carry in headers.
+
+use http::{
+    HeaderValue,
+    header::{CONTENT_ENCODING, IF_RANGE, RANGE},
+};
+
+use super::{
+    Head, HeaderNames,
+    headers::{self, CONDITIONS},
+    percent,
+};
+use crate::model::{
+    Bucket, ByteRange, Complete, Error, ErrorKind, Key, LAST_PART, NamedPart, ObjectCopy, OperationName, PartNumber,
+    PartTarget, Read, Result, Source, Target, UploadId, UploadRef,
+};
+
+const MOST_DELETED_KEYS: usize = 1000;
+
+/// Tells a plain PUT of an object or part from a copy or move.
+pub fn classify_put(head: &Head, names: &HeaderNames, of_part: bool) -> Result<OperationName> {
+    let moving = names.move_source.is_some_and(|name| head.headers.contains_key(name));
+    match (head.headers.contains_key(names.copy_source), moving, of_part) {
+        (false, false, false) => Ok(OperationName::PutObject),
+        (false, false, true) => Ok(OperationName::UploadPart),
+        (true, false, false) => Ok(OperationName::CopyObject),
+        (true, false, true) => Ok(OperationName::UploadPartCopy),
+        (false, true, false) => Ok(OperationName::MoveObject),
+        _ => Err(ErrorKind::InvalidArgument.because("A move cannot also be a copy or a part.")),
+    }
+}
+
+pub fn target(head: &Head, names: &HeaderNames) -> Result<Target> {
+    let mut attributes = names.read_attributes(&head.headers);
+    attributes.content.retain_mut(|(name, value)| *name != CONTENT_ENCODING || strip_framing(value));
+    Ok(Target {
+        key: head.require_key()?,
+        attributes,
+        conditions: headers::read_conditions(&head.headers, &CONDITIONS),
+        customer_key: headers::read_customer_key(&head.headers, &names.customer_key)?,
+    })
+}
+
+/// Takes `aws-chunked` out of a Content-Encoding, and says whether anything is left.
+fn strip_framing(encoding: &mut HeaderValue) -> bool {
+    let codings = encoding.as_bytes().split(|&b| b == b',');
+    let kept: Vec<_> = codings.filter(|coding| !coding.trim_ascii().eq_ignore_ascii_case(b"aws-chunked")).collect();
+    if let Ok(stripped) = HeaderValue::from_bytes(kept.join(&b',').trim_ascii()) {
+        *encoding = stripped;
+    }
+    !encoding.is_empty()
+}
+
+/// S3 ignores a Range that it cannot read; a `strict` dialect refuses it.
+pub fn read(head: &Head, names: &HeaderNames, strict: bool) -> Result<Read> {
+    let range = match head.header(RANGE).filter(|range| !range.is_empty()).map(ByteRange::parse) {
+        Some(None) if strict => {
+            return Err(ErrorKind::InvalidRange.because("Range must be one range, as in bytes=0-99."));
+        }
+        range => range.flatten(),
+    };
+    Ok(Read {
+        key: head.require_key()?,
+        range,
+        if_range: head.header(IF_RANGE).map(Into::into),
+        conditions: headers::read_conditions(&head.headers, &CONDITIONS),
+        customer_key: headers::read_customer_key(&head.headers, &names.customer_key)?,
+    })
+}
+
+pub fn source(head: &Head, names: &HeaderNames) -> Result<Source> {
+    let header = names.move_source.filter(|name| head.headers.contains_key(*name)).unwrap_or(names.copy_source);
+    let malformed = || ErrorKind::InvalidArgument.because(format!("{header} must read /bucket/key, percent-encoded."));
+    let sent = head.header(header).ok_or_else(malformed)?;
+    if sent.contains("?versionId=") || sent.contains("?version_id=") {
+        return Err(Error::not_implemented("a version id in a copy's source"));
+    }
+    // Some SDKs escape the slashes too, so decode before splitting.
+    let path = if names.plus_in_source_is_space { percent::decode_form(sent) } else { percent::decode(sent) };
+    let path = path.map_err(|_| malformed())?;
+    let (bucket, key) = path.strip_prefix('/').unwrap_or(&path).split_once('/').ok_or_else(malformed)?;
+    let range = head.header(names.copy_range).filter(|range| !range.is_empty()).map(|range| {
+        percent::decode(range).ok().and_then(|range| ByteRange::parse(&range)).ok_or_else(|| {
+            ErrorKind::InvalidArgument.because(format!("{} must read bytes=first-last.", names.copy_range))
+        })
+    });
+    let read = Read {
+        key: Key::new(key)?,
+        range: range.transpose()?,
+        if_range: None,
+        conditions: headers::read_conditions(&head.headers, &names.copy_conditions),
+        customer_key: headers::read_customer_key(&head.headers, &names.source_key)?,
+    };
+    Ok(Source { bucket: Bucket::new(bucket)?, read })
+}
+
+pub fn copy(head: &Head, names: &HeaderNames) -> Result<ObjectCopy> {
+    let replace_attributes = match head.header(names.metadata_directive).unwrap_or_default() {
+        directive if directive.eq_ignore_ascii_case("REPLACE") => true,
+        directive if directive.is_empty() || directive.eq_ignore_ascii_case("COPY") => false,
+        _ => {
+            return Err(ErrorKind::InvalidArgument.because(format!("{} is COPY or REPLACE.", names.metadata_directive)));
+        }
+    };
+    let (source, mut target) = (source(head, names)?, target(head, names)?);
+    if source.read.range.is_some() {
+        return Err(ErrorKind::InvalidArgument.because(format!("{} applies only to a part.", names.copy_range)));
+    }
+    if !replace_attributes {
+        target.attributes.content.clear();
+        target.attributes.metadata.clear();
+    }
+    Ok(ObjectCopy { source, target, replace_attributes })
+}
+
+pub fn upload(head: &Head, id_parameter: &str) -> Result<UploadRef> {
+    Ok(UploadRef { key: head.require_key()?, id: UploadId::new(head.query.text(id_parameter))? })
+}
+
+pub fn part(
+    head: &Head,
+    names: &HeaderNames,
+    upload: UploadRef,
+    parameter: &str,
+    first: PartNumber,
+) -> Result<PartTarget> {
+    let number = head.query.number(parameter).ok().flatten().filter(|number| (first..=LAST_PART).contains(number));
+    let number = number.ok_or_else(|| {
+        ErrorKind::InvalidArgument.because(format!("{parameter} must be a whole number from {first} to {LAST_PART}."))
+    })?;
+    Ok(PartTarget { upload, number, customer_key: headers::read_customer_key(&head.headers, &names.customer_key)? })
+}
+
+pub fn complete(head: &Head, names: &HeaderNames, upload: UploadRef, parts: Vec<NamedPart>) -> Result<Complete> {
+    Ok(Complete {
+        upload,
+        parts,
+        etag: None,
+        size: None,
+        metadata: Vec::new(),
+        conditions: headers::read_conditions(&head.headers, &CONDITIONS),
+        customer_key: headers::read_customer_key(&head.headers, &names.customer_key)?,
+    })
+}
+
+pub fn keys_to_delete<'a>(keys: impl ExactSizeIterator<Item = &'a str>) -> Result<Vec<Key>> {
+    match keys.len() {
+        0 => Err(ErrorKind::MalformedBody.because("The request names no object to delete.")),
+        1..=MOST_DELETED_KEYS => keys.map(Key::new).collect(),
+        _ => Err(ErrorKind::TooManyKeys.because(format!("One request deletes at most {MOST_DELETED_KEYS} objects."))),
+    }
+}
+
+/// Noted on the request when the client wants to hear only of deletions that failed.
+#[derive(Clone, Copy)]
+pub struct Quiet;

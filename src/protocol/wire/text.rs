@@ -1,0 +1,34 @@
+//! Text as people and their tools save it.
+
+use std::borrow::Cow;
+
+pub const UTF8_BOM: &[u8] = b"\xEF\xBB\xBF";
+
+/// Reads UTF-8, or UTF-16 that starts with a byte-order mark. The error names the first bad line.
+pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
+    let unit: fn([u8; 2]) -> u16 = match bytes {
+        [0xFF, 0xFE, ..] => u16::from_le_bytes,
+        [0xFE, 0xFF, ..] => u16::from_be_bytes,
+        [0, _, ..] | [_, 0, ..] => return Err("it looks like UTF-16 without a byte-order mark; use UTF-8".into()),
+        _ => {
+            let bytes = bytes.strip_prefix(UTF8_BOM).unwrap_or(bytes);
+            return std::str::from_utf8(bytes).map(Cow::Borrowed).map_err(|error| {
+                let line = bytes.iter().take(error.valid_up_to()).filter(|&&b| b == b'\n').count() + 1;
+                format!("line {line} is not UTF-8; use UTF-8")
+            });
+        }
+    };
+    let (pairs, odd) = bytes[2..].as_chunks();
+    let text: Result<String, _> = char::decode_utf16(pairs.iter().copied().map(unit)).collect();
+    text.ok().filter(|_| odd.is_empty()).map(Cow::Owned).ok_or_else(|| "it is not valid UTF-16; use UTF-8".into())
+}
+
+/// The start of someone else's text, short enough for a message.
+pub fn excerpt(text: &str) -> &str {
+    &text[..text.floor_char_boundary(300)]
+}
+
+/// A message with its control characters replaced, since XML 1.0 has no way to carry most of them.
+pub fn printable(message: &str) -> String {
+    message.replace(|c: char| c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}'), "\u{FFFD}")
+}

@@ -1,0 +1,149 @@
+//! The way of a request, top to bottom. Read this file first.
+
+use std::sync::{Arc, atomic::AtomicU64};
+
+use bytes::Bytes;
+use http::{Request, Response};
+use tower::{BoxError, Layer, Service, ServiceBuilder, layer::layer_fn};
+
+use crate::{
+    bridge::{BridgeLayer, BufferBudget, PartNumbers},
+    config::{Anonymous, Config, UpstreamConfig},
+    layer::{
+        authenticate::Authenticate,
+        authorize::Authorize,
+        call_upstream::{CallUpstream, Upstream},
+        gate::{self, Gate},
+        identify::Identify,
+        limit::Limit,
+        observe::Observe,
+        respond::Respond,
+        retry::SafeRetries,
+        route::Route,
+        timeout::Timeout,
+        translate::Translate,
+    },
+    memory,
+    model::{Abilities, Body, BucketPatterns, Caller, Store},
+    protocol,
+    telemetry::{RequestMeters, UpstreamMeters},
+};
+
+pub type Stack = Observe<Respond<Gate<Identify, Gate<Limit, Gate<Authenticate, Translate<Gate<Authorize, Route>>>>>>>;
+
+/// What outlives a reload, because requests begun under the old settings still count.
+pub struct Shared {
+    pub meters: Arc<RequestMeters>,
+    held_bytes: Arc<AtomicU64>,
+}
+
+impl Shared {
+    pub fn new(config: &Config) -> Self {
+        Self { meters: Arc::new(RequestMeters::new(config.dialect)), held_bytes: Arc::default() }
+    }
+}
+
+/// From a client's HTTP request down to the choice of upstream.
+pub fn front(config: &Config, shared: &Shared, routes: Route) -> Stack {
+    let (codec, meters) = (protocol::server(config.dialect), &shared.meters);
+    let (client_idle, access_log) = (config.timeouts.client_idle, config.log.access);
+    // A client's own time-out is unknown, but the spaces must at least outpace ours.
+    let keep_alive = config.timeouts.keep_alive.min(client_idle / 2);
+    let anonymous = match config.anonymous {
+        Anonymous::Deny => None,
+        mode => Some(Arc::new(Caller::anonymous(mode == Anonymous::Forward))),
+    };
+    ServiceBuilder::new()
+        // Outermost, so that every request has an id and is counted until its body ends.
+        .layer(layer_fn(|inner| Observe { inner, meters: meters.clone(), client_idle, access_log }))
+        // Everything below may fail with a typed error.
+        .layer(layer_fn(|inner| Respond { inner, codec }))
+        // Before the refusals, so that they are counted by operation.
+        .layer(gate::layer(Identify { codec, domains: config.domains.clone() }))
+        // Before the signature, which is the first real work.
+        .layer(gate::layer(Limit { requests: config.limits.requests, meters: meters.clone() }))
+        // Before any body is read, so a stranger never gets 100 Continue.
+        .layer(gate::layer(Authenticate { codec, keys: config.keys.clone(), anonymous, meters: meters.clone() }))
+        .layer(layer_fn(|inner| Translate { inner, codec, keep_alive }))
+        // After decoding, because a copy's source is checked too.
+        .layer(gate::layer(Authorize { meters: meters.clone() }))
+        .service(routes)
+}
+
+/// Makes a store keep the promises of the client's dialect.
+pub fn bridge(
+    config: &Config,
+    shared: &Shared,
+    abilities: Abilities,
+    part_numbers: PartNumbers,
+    region: &str,
+) -> BridgeLayer {
+    BridgeLayer {
+        client: *protocol::server(config.dialect).promises(),
+        upstream: abilities,
+        part_numbers,
+        region: region.into(),
+        stats_timeout: config.timeouts.stats,
+        buffers: BufferBudget { largest_body: config.limits.unknown_length_body, held: shared.held_bytes.clone() },
+    }
+}
+
+/// From one operation down to an HTTP transport.
+pub fn back<S: Transport>(config: &Config, upstream: &UpstreamConfig, transport: S) -> Store {
+    let (timeouts, meters) = (config.timeouts, Arc::new(UpstreamMeters::new(&upstream.name)));
+    let upstream = Arc::new(Upstream {
+        codec: protocol::client(upstream.dialect),
+        endpoint: upstream.endpoint.clone(),
+        credentials: upstream.credentials.clone(),
+        meters: meters.clone(),
+    });
+    let (headers, idle, slow_operation) = (timeouts.upstream_headers, timeouts.upstream_idle, timeouts.slow_operation);
+    let service = ServiceBuilder::new()
+        // Above encoding, so that each attempt is signed afresh and an error inside a 200 counts.
+        .retry(SafeRetries::new(config.limits.retries, meters))
+        .layer(layer_fn(|inner| CallUpstream { inner, upstream: upstream.clone() }))
+        .layer(layer_fn(|inner| Timeout { inner, headers, idle, slow_operation }))
+        .service(transport);
+    Store::new(service)
+}
+
+/// The whole gateway, with a transport for each upstream.
+pub fn gateway<S: Transport>(config: &Config, shared: &Shared, transport: impl Fn(&UpstreamConfig) -> S) -> Stack {
+    let route = |upstream: &UpstreamConfig| {
+        let abilities = *protocol::client(upstream.dialect).abilities();
+        let bridge = bridge(config, shared, abilities, upstream.part_numbers, &upstream.endpoint.region);
+        (upstream.buckets.clone(), bridge.layer(back(config, upstream, transport(upstream))))
+    };
+    front(config, shared, Route(config.upstreams.iter().map(route).collect()))
+}
+
+/// The configured dialect over an in-memory store, in place of the upstreams.
+pub fn in_memory(config: &Config, smallest_part: u64) -> Stack {
+    let shared = Shared::new(config);
+    let store =
+        bridge(config, &shared, memory::ABILITIES, PartNumbers::Keep, "us-east-1").layer(memory::store(smallest_part));
+    front(config, &shared, Route([(BucketPatterns::default(), store)].into()))
+}
+
+/// An HTTP client that takes requests with absolute URIs.
+pub trait Transport:
+    Service<Request<Body>, Response = Response<Self::Body>, Error: Into<BoxError>, Future: Send>
+    + Clone
+    + Send
+    + Sync
+    + 'static
+{
+    type Body: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static;
+}
+
+impl<S, B> Transport for S
+where
+    S: Service<Request<Body>, Response = Response<B>, Error: Into<BoxError>, Future: Send>
+        + Clone
+        + Send
+        + Sync
+        + 'static,
+    B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+{
+    type Body = B;
+}
