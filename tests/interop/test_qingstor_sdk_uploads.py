@@ -92,7 +92,7 @@ def test_an_aborted_upload_is_gone_and_can_be_aborted_again(qs):
 
 def test_the_number_that_s3_has_no_room_for_is_refused(qs, start_gateway, ceph, bucket):
     upload_id = start_native_upload(qs, "key")
-    expect(400, qs.upload_multipart("key", "10000", upload_id, body=b"data"), "invalid_argument")
+    expect(400, qs.upload_multipart("key", "10000", upload_id, body=b"data"), "max_parts_exceeded")
 
     keeping = qingstor_bucket(start_gateway(ceph, "--part-numbers", "keep", dialect="qingstor"), bucket)
     refusal = expect(400, keeping.upload_multipart("key", "0", upload_id, body=b"data"), "invalid_argument")
