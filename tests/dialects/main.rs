@@ -3,14 +3,16 @@
 #[path = "../support/mod.rs"]
 mod support;
 
-use support::*;
-
-#[tokio::test]
-async fn an_object_survives_every_pair_of_dialects() {
-    for (client, upstream) in DIALECTS.into_iter().flat_map(|client| DIALECTS.map(|upstream| (client, upstream))) {
-        let (gateway, store) = Setup::new(client, upstream).on_memory();
-        gateway.put("/bucket", "").await.ok();
-        gateway.put("/bucket/a/b%20c~", "hello").await.ok();
-        assert_eq!(store.get("/bucket/a/b%20c~").await.ok().body, "hello", "{client} on {upstream}");
-    }
-}
+mod abort_dates;
+mod baishan_client;
+mod baishan_upstream;
+mod built_operations;
+mod fixtures;
+mod jd_client;
+mod jd_upstream;
+mod limits;
+mod nos_client;
+mod nos_signatures;
+mod nos_signer;
+mod nos_upstream;
+mod upload_life;
