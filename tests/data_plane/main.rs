@@ -1,0 +1,24 @@
+//! Buckets, listings, objects and upload checks, for S3 clients on QingStor and the reverse.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod addressing;
+mod attributes;
+mod back_pressure;
+mod buckets;
+mod checksums;
+mod chunked;
+mod connections;
+mod copies;
+mod deletes;
+mod framing;
+mod keys;
+mod listing_model;
+mod listing_paging;
+mod listings;
+mod moves;
+mod raw;
+mod reads;
+mod refusals;
+mod rig;
