@@ -167,7 +167,8 @@ async fn the_key_is_url_encoded_only_on_request() {
 #[tokio::test]
 async fn unusual_json_is_read_leniently() {
     let body = r#" { "extra": {"count": 9, "object_parts": [{"part_number": 8}]}, "object_parts" : [
-        {"etag": "\"a<b&c-2\"", "note": ["]}", null], "created": "2031-05-06T15:08:09+08:00", "size": 0, "part_number": 1},
+        {"etag": "\"a<b&c-2\"", "note": ["]}", null],
+         "created": "2031-05-06T15:08:09+08:00", "size": 0, "part_number": 1},
         {"part_number": 2} ], "count": 2 } "#;
     let (client, _mock) = always(setup("s3", "qingstor"), 200, body).await;
     let answer = list(&client, "").await;

@@ -179,7 +179,8 @@ async fn an_upstream_page_that_ends_on_common_prefixes_does_not_repeat_them() {
         };
         let content = match marker {
             "" => format!(
-                "<IsTruncated>true</IsTruncated><NextKeyMarker>c/</NextKeyMarker><NextUploadIdMarker>id</NextUploadIdMarker>\
+                "<IsTruncated>true</IsTruncated><NextKeyMarker>c/</NextKeyMarker>\
+                 <NextUploadIdMarker>id</NextUploadIdMarker>\
                  <Upload><Key>a</Key><UploadId>id</UploadId></Upload>{}",
                 prefixes(&["b/", "c/"])
             ),

@@ -24,13 +24,15 @@ async fn start(client: &'static str, upstream: &'static str) -> (Client, Raw) {
 /// Parts 1, 20 and 300, with escapes, characters of several bytes, and text that looks like structure.
 fn intricate_listing(client: &Client) -> Vec<u8> {
     let json = format!(
-        "\u{feff}{{\"note\": \"春 \\\"]}}\\u00e9\\\\\", \"object_parts\": [{},\n {{\"etag\": \"é\\u0026-2\", \"x\": [1e3, true], \
+        "\u{feff}{{\"note\": \"春 \\\"]}}\\u00e9\\\\\", \"object_parts\": [{},\n {{\"etag\": \"é\\u0026-2\", \
+         \"x\": [1e3, true], \
          \"part_number\": 20}}, {} ], \"total\": 1250, \"count\": 3}}",
         json_row(1),
         json_row(300)
     );
     let xml = format!(
-        "\u{feff}<?xml version=\"1.0\"?><ListPartsResult a=\">\"><Key>春</Key>{}<!-- </Part> -->\n<Part><ETag>é&amp;<![CDATA[-2]]>\
+        "\u{feff}<?xml version=\"1.0\"?><ListPartsResult a=\">\"><Key>春</Key>{}<!-- </Part> -->\n\
+         <Part><ETag>é&amp;<![CDATA[-2]]>\
          </ETag><PartNumber>20</PartNumber></Part>{}<IsTruncated>false</IsTruncated></ListPartsResult>",
         xml_row(1),
         xml_row(300)

@@ -53,7 +53,8 @@ pub fn xml_listing(numbers: &[u32], truncated: bool) -> String {
     let (rows, next): (String, _) = (numbers.iter().copied().map(xml_row).collect(), numbers.last().unwrap_or(&0));
     format!(
         "<ListPartsResult xmlns=\"http://s3.amazonaws.com/doc/2006-03-01/\">\
-         <NextPartNumberMarker>{next}</NextPartNumberMarker><IsTruncated>{truncated}</IsTruncated>{rows}</ListPartsResult>"
+         <NextPartNumberMarker>{next}</NextPartNumberMarker><IsTruncated>{truncated}</IsTruncated>\
+         {rows}</ListPartsResult>"
     )
 }
 
