@@ -36,21 +36,24 @@ pub fn admit(call: &Call, action: &mut Action) -> Result<()> {
     }
 }
 
+/// For a body that the client sends.
 pub fn check_size(call: &Call, action: &Action) -> Result<()> {
-    let Some(length) = action.payload().and_then(|payload| payload.length) else { return Ok(()) };
-    for (limits, whose) in [(&call.upstream().limits, "upstream"), (&call.client().limits, "protocol")] {
-        let (limit, what) = match action {
-            Action::UploadPart(..) => (limits.part, "a part"),
-            _ => (limits.object, "a single PUT"),
-        };
-        if length > limit {
-            return Err(ErrorKind::EntityTooLarge.because(format!(
-                "The body has {length} bytes; the {whose}'s limit for {what} is {limit} bytes ({} MiB).",
-                limit >> 20
-            )));
-        }
+    check_size_against(action, &call.upstream().limits, "upstream")?;
+    check_size_against(action, &call.client().limits, "protocol")
+}
+
+pub fn check_size_against(action: &Action, limits: &Limits, whose: &str) -> Result<()> {
+    let (limit, what) = match action {
+        Action::UploadPart(..) => (limits.part, "a part"),
+        _ => (limits.object, "a single PUT"),
+    };
+    match action.payload().and_then(|payload| payload.length) {
+        Some(length) if length > limit => Err(ErrorKind::EntityTooLarge.because(format!(
+            "The body has {length} bytes; the {whose}'s limit for {what} is {limit} bytes ({} MiB).",
+            limit >> 20
+        ))),
+        _ => Ok(()),
     }
-    Ok(())
 }
 
 pub fn admit_target(call: &Call, target: &mut Target) -> Result<()> {
@@ -103,7 +106,7 @@ fn refuse_class(class: &str, known: &[&str]) -> Error {
     ErrorKind::InvalidStorageClass.because(format!("The storage class is not one of the upstream's: {known}."))
 }
 
-fn check_key(key: &str, limits: &Limits, whose: &str) -> Result<()> {
+pub fn check_key(key: &str, limits: &Limits, whose: &str) -> Result<()> {
     if key.len() > limits.key {
         return Err(ErrorKind::KeyTooLong.because(format!(
             "The key has {} bytes; the {whose}'s limit is {}.",

@@ -8,7 +8,7 @@ use std::{
 
 use http::HeaderValue;
 
-use super::{Call, copy, list_parts};
+use super::{Call, admit, copy, list_parts};
 use crate::model::{
     Action, Bucket, Complete, ETag, Error, ErrorKind, ListParts, NamedPart, ObjectCopy, Part, Read, Reply, Result,
     Source, Target, UploadRef, Written, collect_parts,
@@ -135,7 +135,7 @@ fn part_tags(request: &Complete) -> Option<Vec<&ETag>> {
 
 /// The tags that the finished object may have, the preferred one first.
 fn expected_tags(call: &Call, request: &Complete) -> Vec<ETag> {
-    let mut tags = Vec::from_iter(request.etag.clone());
+    let mut tags = Vec::from_iter(request.etag.clone().filter(|_| call.upstream().keeps_given_etag));
     if let Some(parts) = part_tags(request) {
         tags.push(ETag::of_parts(parts.iter().copied()));
         if call.upstream().hashes_tags_as_text {
@@ -175,8 +175,10 @@ async fn add_metadata(call: &Call, request: &Complete, late: Vec<(String, Header
     }
     attributes.metadata.retain(|(name, _)| late.iter().all(|(late_name, _)| late_name != name));
     attributes.metadata.extend(late);
+    admit::restore_carried(call.upstream(), &mut attributes);
     let source = Source { bucket: call.bucket.clone(), read: Read::whole(key.clone(), customer_key.clone()) };
-    let target = Target { attributes, customer_key, ..Target::plain(key) };
+    let mut target = Target { attributes, customer_key, ..Target::plain(key) };
+    admit::admit_target(call, &mut target)?;
     let written = copy::copy(call.clone(), ObjectCopy { source, target, replace_attributes: true }).await?.written()?;
     Ok(Some(written).filter(|written| written.etag.is_some()))
 }

@@ -133,6 +133,6 @@ fn inherit_attributes(call: &Call, copy: &mut ObjectCopy, source: ObjectHead) ->
 
 /// Writes bytes that stream through the gateway from the source.
 async fn relay(call: &Call, write: Action) -> Result<Written> {
-    admit::check_size(call, &write)?;
+    admit::check_size_against(&write, &call.upstream().limits, "upstream")?;
     objects::write(call.clone(), write).await?.written()
 }

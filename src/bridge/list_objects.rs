@@ -4,6 +4,8 @@
 //! true repeats are. And the upstream is asked for exactly the room left, so that its own cursor
 //! marks the end of the client's page.
 
+use std::collections::HashSet;
+
 use super::Call;
 use crate::model::{Action, Error, ListObjects, ObjectEntry, ObjectMarker, ObjectPage, Reply, Result, common_prefix};
 
@@ -15,13 +17,13 @@ pub async fn list(call: Call, list: ListObjects) -> Result<Reply> {
     let folds = !call.upstream().long_delimiters && list.delimiter.chars().nth(1).is_some();
     let mut ask = ListObjects { delimiter: if folds { String::new() } else { list.delimiter.clone() }, ..list.clone() };
     let mut filler = Filler { list: &list, folds, page: ObjectPage::default(), last: list.after.clone() };
-    let mut slack = 0;
+    let (mut slack, mut visited) = (0, HashSet::new());
     for _ in 0..MOST_CALLS {
         ask.limit = if folds { LARGEST_PAGE } else { (filler.room().max(1) + slack).min(LARGEST_PAGE) };
         let page = call.ask(Action::ListObjects(ask.clone().into())).await?.objects()?;
-        let asked_from = ask.cursor.as_ref().unwrap_or(&ask.after);
+        visited.insert(ask.cursor.as_ref().unwrap_or(&ask.after).clone());
         let next_from = page.next.as_ref().map(|next| next.cursor.as_ref().unwrap_or(&next.after));
-        if next_from.is_some_and(|next| next == asked_from || next.is_empty()) {
+        if next_from.is_some_and(|next| visited.contains(next) || next.is_empty()) {
             // A page of one that only repeats the marker needs one row more; anything else is a loop.
             if slack > 0 {
                 return Err(Error::bad_reply("its object listing does not advance past the marker"));

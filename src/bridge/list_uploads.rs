@@ -1,6 +1,6 @@
 //! Fills a client's page of unfinished uploads.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use super::Call;
 use crate::model::{
@@ -44,7 +44,8 @@ struct Walk<'a> {
     call: &'a Call,
     list: &'a ListUploads,
     ask: Option<ListUploads>,
-    calls: usize,
+    /// Where each call began, so that a listing that goes round is caught.
+    visited: HashSet<UploadMarker>,
 }
 
 impl<'a> Walk<'a> {
@@ -58,14 +59,14 @@ impl<'a> Walk<'a> {
             after,
             limit: if row_for_row { (list.limit + 1).min(LARGEST_PAGE) } else { LARGEST_PAGE },
         };
-        Self { call, list, ask: Some(ask), calls: 0 }
+        Self { call, list, ask: Some(ask), visited: HashSet::new() }
     }
 
     async fn next_page(&mut self) -> Result<Option<Vec<Entry>>> {
         let Some(ask) = self.ask.take() else { return Ok(None) };
-        self.calls += 1;
+        self.visited.insert(ask.after.clone());
         let page = self.call.ask(Action::ListMultipartUploads(ask.clone().into())).await?.uploads()?;
-        if page.next.as_ref().is_some_and(|next| *next == ask.after || self.calls == MOST_CALLS) {
+        if page.next.as_ref().is_some_and(|next| self.visited.contains(next) || self.visited.len() == MOST_CALLS) {
             return Err(Error::bad_reply(format_args!(
                 "its upload listing does not advance, or has over {MOST_CALLS} pages"
             )));

@@ -26,6 +26,13 @@ pub async fn read(call: Call, read: Read, action: fn(Box<Read>) -> Action) -> Re
         sent.range = None;
         reply = call.ask(action(sent.clone().into())).await.and_then(Reply::object);
     }
+    if sent.conditions != read.conditions && reply.as_ref().is_err_and(|error| error.kind == ErrorKind::InvalidRange) {
+        // Conditions come before the range, and the upstream has not seen them.
+        let whole = call.head(&read.key, read.customer_key.as_ref()).await?;
+        if read.conditions.judge(whole.etag.as_ref(), whole.modified) != Verdict::Proceed {
+            reply = Ok((whole, Body::default()));
+        }
+    }
     let (mut head, mut body) = reply?;
     let asked = sent.range.unwrap_or(ByteRange::From { first: 0, last: None });
     if head.range.is_some_and(|range| asked.within(range.size) != Some(range)) {
@@ -105,6 +112,7 @@ pub async fn delete(call: Call, key: Key) -> Result<Reply> {
 }
 
 pub async fn delete_if_present(call: &Call, key: Key) -> Result<()> {
+    admit::check_key(&key, &call.upstream().limits, "upstream")?;
     match call.ask(Action::DeleteObject(key)).await {
         Err(error) if error.kind != ErrorKind::NoSuchKey => Err(error),
         _ => Ok(()),
@@ -116,7 +124,8 @@ pub async fn delete_many(call: Call, keys: Vec<Key>) -> Result<Reply> {
     let fragile = |key: &Key| {
         key.trim().len() != key.len() || key.contains(|c: char| c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}'))
     };
-    if call.upstream().delete_many && !keys.iter().any(fragile) {
+    let too_long = |key: &Key| key.len() > call.upstream().limits.key;
+    if call.upstream().delete_many && !keys.iter().any(|key| fragile(key) || too_long(key)) {
         return call.ask(Action::DeleteObjects(keys)).await;
     }
     let deletions = stream::iter(keys).map(|key| {

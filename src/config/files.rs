@@ -17,11 +17,11 @@ const LARGEST_FILE: u64 = 4 << 20;
 pub struct Files(Vec<(PathBuf, Option<u64>)>);
 
 impl Files {
+    /// The error is the cause alone, without the path.
     pub(super) fn read(&mut self, path: &Path) -> Result<String, String> {
         let bytes = read_bytes(path);
         self.0.push((path.into(), fingerprint(&bytes)));
-        let cannot = |cause: String| format!("cannot read {}: {cause}", path.display());
-        text::decode(&bytes.map_err(|error| cannot(error.to_string()))?).map(Into::into).map_err(cannot)
+        text::decode(&bytes.map_err(|error| error.to_string())?).map(Into::into)
     }
 
     /// The same files as they are now. A pipe can be read only once, so it counts as unchanged.

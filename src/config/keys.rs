@@ -28,7 +28,7 @@ fn key_text(section: &mut Section, key: &str, files: &mut Files) -> Result<Optio
             (inline, text)
         }
         (None, Some(file)) => {
-            let text = file.file(files)?;
+            let text = if key == "access_key_id" { file.file(files) } else { file.secret_file(files) }?;
             (file, text)
         }
     };

@@ -88,7 +88,7 @@ impl Source<'_> {
 
 impl Section {
     pub fn read(path: &Path, files: &mut Files) -> Result<Self, ConfigError> {
-        let text = files.read(path).map_err(ConfigError)?;
+        let text = files.read(path).map_err(|cause| ConfigError(format!("cannot read {}: {cause}", path.display())))?;
         Self::parse(&text, &path.display().to_string(), path.parent().unwrap_or(Path::new("")))
     }
 
@@ -190,7 +190,19 @@ impl Setting {
 
     /// The content of the file that this setting names.
     pub fn file(&self, files: &mut Files) -> Result<String, ConfigError> {
-        self.read(|path| files.read(&self.base.join(path)))
+        self.read(|path| {
+            let path = self.base.join(path);
+            files.read(&path).map_err(|cause| format!("cannot read {}: {cause}", path.display()))
+        })
+    }
+
+    /// The same, but an error leaves out the path, in case the secret itself was given in its place.
+    pub fn secret_file(&self, files: &mut Files) -> Result<String, ConfigError> {
+        self.read(|path| {
+            files
+                .read(&self.base.join(path))
+                .map_err(|cause| format!("cannot read the file: {cause}; give the path of a file that holds the key"))
+        })
     }
 
     fn into_items(self) -> Vec<Setting> {

@@ -3,7 +3,6 @@
 use std::{
     sync::Arc,
     task::{Context, Poll},
-    time::Instant,
 };
 
 use futures_util::TryStreamExt;
@@ -15,7 +14,7 @@ use tower::{Service, ServiceExt};
 
 use super::timeout::UpstreamRequest;
 use crate::{
-    model::{Action, Answer, Body, Error, MIB, Operation, PartListing, Reply, Result},
+    model::{Action, Answer, Body, Error, ErrorKind, MIB, Operation, PartListing, Reply, Result},
     protocol::{
         ClientCodec,
         wire::{Credentials, Endpoint, read_parts},
@@ -54,15 +53,16 @@ where
     fn call(&mut self, operation: Operation) -> Answer {
         let Self { inner, upstream } = self.clone();
         Box::pin(async move {
-            let (name, started) = (operation.action.name(), Instant::now());
+            let name = operation.action.name();
             let credentials = upstream.credentials.as_deref().filter(|_| !operation.context.is_unsigned());
             let draft = upstream.codec.encode(&operation, &upstream.endpoint)?;
             let request = upstream.codec.sign(draft, &upstream.endpoint, credentials)?;
+            let _counted = upstream.meters.begin_call(name);
             let reply = match inner.oneshot(UpstreamRequest { request, slow: name.is_slow() }).await {
                 Ok(response) => decode(&upstream, &operation, response).await,
                 Err(error) => Err(error),
             };
-            upstream.meters.call(name, started.elapsed());
+
             reply.inspect_err(|error| upstream.meters.error(error.kind))
         })
     }
@@ -75,8 +75,16 @@ async fn decode(upstream: &Upstream, operation: &Operation, response: Response<B
     }
     let reads_object = matches!(action, Action::GetObject(_) | Action::HeadObject(_));
     if !(head.status.is_success() || reads_object && head.status == StatusCode::NOT_MODIFIED) {
-        let document = body.collect(LARGEST_ERROR).await.unwrap_or_default();
-        return Err(codec.decode_error(action.name(), head.status, &document));
+        // A cut body may have held a different code from the one that the status suggests.
+        let document = match body.collect(LARGEST_ERROR).await {
+            Err(error) if error.kind == ErrorKind::DocumentTooLarge => Default::default(),
+            document => document?,
+        };
+        let error = codec.decode_error(action.name(), head.status, &document);
+        if error.kind == ErrorKind::UpstreamRefusedKeys && operation.context.is_unsigned() {
+            return Err(ErrorKind::AccessDenied.because("The upstream refuses this request without a signature."));
+        }
+        return Err(error);
     }
     if reads_object {
         let framed = head.version >= Version::HTTP_2

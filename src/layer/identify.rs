@@ -14,10 +14,10 @@ pub struct Identify {
 impl Check<Arrival> for Identify {
     type Passed = ClientRequest;
 
-    fn check(&self, Arrival { context, headers, body, load, .. }: Arrival) -> Result<ClientRequest> {
+    fn check(&self, Arrival { context, version, headers, body, load }: Arrival) -> Result<ClientRequest> {
         let mut head = Head::parse(context, headers, &self.domains, self.codec)?;
         let name = self.codec.classify(&mut head)?;
         head.context.operation.get_or_init(|| name);
-        Ok(ClientRequest { name, head, body, load })
+        Ok(ClientRequest { name, version, head, body, load })
     }
 }

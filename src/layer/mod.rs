@@ -35,6 +35,7 @@ pub struct Arrival {
 /// A request whose address and operation are known.
 pub struct ClientRequest {
     pub name: OperationName,
+    pub version: Version,
     pub head: Head,
     pub body: Body,
     pub load: limit::Load,

@@ -8,13 +8,13 @@ use std::{
 
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
-use http::{Response, StatusCode};
+use http::{Response, StatusCode, Version, header::CONTENT_LENGTH};
 use tokio::time::timeout;
 use tower::{Service, ServiceExt};
 
 use super::ClientRequest;
 use crate::{
-    model::{Action, Body, Bucket, Context, Error, MIB, Operation, OperationName, Reply, Result},
+    model::{Action, Body, Bucket, Context, Error, ErrorKind, MIB, Operation, OperationName, Reply, Result},
     protocol::{
         Content, Input, ServerCodec,
         wire::{self, Head, write_parts},
@@ -43,10 +43,11 @@ where
         Poll::Ready(Ok(()))
     }
 
-    fn call(&mut self, ClientRequest { name, mut head, body, .. }: ClientRequest) -> Self::Future {
+    fn call(&mut self, ClientRequest { name, version, mut head, body, .. }: ClientRequest) -> Self::Future {
         let Self { inner, codec, keep_alive } = self.clone();
         Box::pin(async move {
             codec.check_features(name, &head)?;
+            require_length(name, version, &head, &body)?;
             let input =
                 if name.is_read() { Input::None } else { Box::pin(read_input(codec, name, &mut head, body)).await? };
             let action = codec.decode(name, &mut head, input)?;
@@ -60,6 +61,16 @@ where
             }
         })
     }
+}
+
+/// HTTP/1 reads a request that states no length as empty, which would wipe the object.
+fn require_length(name: OperationName, version: Version, head: &Head, body: &Body) -> Result<()> {
+    let is_upload = matches!(name, OperationName::PutObject | OperationName::UploadPart);
+    if is_upload && version < Version::HTTP_2 && body.length() == Some(0) && !head.headers.contains_key(CONTENT_LENGTH)
+    {
+        return Err(ErrorKind::MissingLength.because("An upload needs a Content-Length header, even when it is empty."));
+    }
+    Ok(())
 }
 
 async fn read_input(codec: &dyn ServerCodec, name: OperationName, head: &mut Head, body: Body) -> Result<Input> {

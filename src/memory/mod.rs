@@ -26,6 +26,7 @@ const CAPACITY: u64 = 2 * GIB;
 pub const ABILITIES: Abilities = Abilities {
     limits: Limits { object: LARGEST_BODY, part: LARGEST_BODY, first_part: 0, ..Limits::S3 },
     checks_parts: false,
+    keeps_given_etag: true,
     reports_recreated_bucket: true,
     location: false,
     stats: true,

@@ -76,6 +76,8 @@ pub struct Abilities {
     pub parts_per_page: u32,
     /// Complete checks the parts' tags, and a part's copy its range, naming the fault.
     pub checks_parts: bool,
+    /// The object keeps the tag sent with Complete.
+    pub keeps_given_etag: bool,
     /// The object's tag is a hash of the part tags as text, not S3's.
     pub hashes_tags_as_text: bool,
     /// ListParts lacks abort dates, but lifecycle rules can be read.
@@ -123,6 +125,7 @@ impl Abilities {
         limits: Limits::S3,
         parts_per_page: 1000,
         checks_parts: true,
+        keeps_given_etag: false,
         hashes_tags_as_text: false,
         lifecycle_rules: false,
         tells_wrong_key: false,

@@ -70,7 +70,7 @@ pub struct ListUploads {
 }
 
 /// A place in an upload listing. Without an id it is after every upload of the key.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct UploadMarker {
     pub key: String,
     pub id: String,

@@ -8,7 +8,7 @@ use std::{
 };
 
 use arc_swap::ArcSwap;
-use futures_util::FutureExt;
+use futures_util::{FutureExt, TryFutureExt};
 use http::{Request, Response};
 use hyper::{
     body::Incoming,
@@ -29,12 +29,10 @@ use super::{
     connect::Io,
     header_case,
     listener::Live,
-    socket::{self, Activity, Socket},
+    reply_body::{self, Tracked},
+    socket::{self, Activity, Socket, Working},
 };
-use crate::{
-    config::Timeouts,
-    layer::{limit::ExcessConnection, observe::ResponseBody},
-};
+use crate::{config::Timeouts, layer::limit::ExcessConnection};
 
 /// Room for Baishan's 64 KB of metadata.
 const LARGEST_HEAD: usize = 128 << 10;
@@ -99,7 +97,10 @@ impl Connection {
         // Bytes read between requests are the protocol's own frames, not a slow head.
         let silence = watchdog(activity.clone(), timeouts.client_idle, timeouts.client_idle);
         let (live, excess) = (self.live, self.excess);
-        let service = service_fn(move |request| handle(&live, &activity, excess, request));
+        let service = service_fn(move |request| {
+            handle(&live, &activity, excess, request)
+                .map_ok(move |response| response.map(|body| reply_body::per_stream(body, timeouts.client_idle)))
+        });
         let mut builder = http2::Builder::new(TokioExecutor::new());
         builder.max_concurrent_streams(MOST_STREAMS).max_header_list_size(LARGEST_HEAD as u32);
         builder.initial_stream_window_size(STREAM_WINDOW).initial_connection_window_size(8 * STREAM_WINDOW);
@@ -119,34 +120,17 @@ fn handle(
     activity: &Arc<Activity>,
     excess: bool,
     mut request: Request<Incoming>,
-) -> impl Future<Output = Result<Response<ResponseBody>, Infallible>> + Send + use<> {
+) -> impl Future<Output = Result<Response<Tracked>, Infallible>> + Send + use<> {
     if excess {
         request.extensions_mut().insert(ExcessConnection);
     }
-    let working = Working::new(activity.clone());
+    let (working, activity) = (Working::new(activity.clone()), activity.clone());
     live.load().stack.clone().call(request).map(move |response| {
         drop(working);
         let mut response = response?;
         header_case::apply(&mut response);
-        Ok(response)
+        Ok(response.map(|body| Tracked::new(body, activity)))
     })
-}
-
-/// While this lives the gateway, not the client, is the one being waited for.
-struct Working(Arc<Activity>);
-
-impl Working {
-    fn new(activity: Arc<Activity>) -> Self {
-        activity.working.fetch_add(1, Relaxed);
-        Self(activity)
-    }
-}
-
-impl Drop for Working {
-    fn drop(&mut self) {
-        self.0.working.fetch_sub(1, Relaxed);
-        self.0.progress();
-    }
 }
 
 /// Ends when the client has been too slow with a request's head, or has neither asked nor read for

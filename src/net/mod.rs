@@ -7,6 +7,7 @@ mod header_case;
 pub mod listener;
 mod pool;
 pub mod reload;
+mod reply_body;
 pub mod signals;
 mod socket;
 

@@ -39,7 +39,7 @@ pub struct Activity {
     pub progressed: AtomicBool,
     /// It has read bytes that no request or reply has followed.
     pub mid_head: AtomicBool,
-    /// Requests that have no response head yet.
+    /// Requests for which the gateway has nothing to send yet.
     pub working: AtomicUsize,
 }
 
@@ -47,6 +47,23 @@ impl Activity {
     pub fn progress(&self) {
         self.progressed.store(true, Relaxed);
         self.mid_head.store(false, Relaxed);
+    }
+}
+
+/// While this lives the gateway, not the client, is the one being waited for.
+pub struct Working(Arc<Activity>);
+
+impl Working {
+    pub fn new(activity: Arc<Activity>) -> Self {
+        activity.working.fetch_add(1, Relaxed);
+        Self(activity)
+    }
+}
+
+impl Drop for Working {
+    fn drop(&mut self) {
+        self.0.working.fetch_sub(1, Relaxed);
+        self.0.progress();
     }
 }
 

@@ -5,7 +5,7 @@ use std::{
         OnceLock,
         atomic::{AtomicUsize, Ordering::Relaxed},
     },
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use metrics::{Counter, Gauge, Histogram, counter, gauge, histogram};
@@ -147,7 +147,7 @@ impl UpstreamMeters {
         }
     }
 
-    pub fn call(&self, operation: OperationName, duration: Duration) {
+    pub fn begin_call(&self, operation: OperationName) -> CallTimer<'_> {
         let (calls, durations) = self.operations.get(Some(operation), |operation| {
             let labels = [("upstream", self.upstream.clone()), ("operation", operation.into())];
             (
@@ -156,11 +156,23 @@ impl UpstreamMeters {
             )
         });
         calls.increment(1);
-        durations.record(duration);
+        CallTimer { durations, started: Instant::now() }
     }
 
     /// Counts faults of the upstream, and not answers such as "no such key".
     pub fn error(&self, kind: ErrorKind) {
         self.errors.count(kind);
+    }
+}
+
+/// Records its time when dropped, so also for a call whose client has left.
+pub struct CallTimer<'a> {
+    durations: &'a Histogram,
+    started: Instant,
+}
+
+impl Drop for CallTimer<'_> {
+    fn drop(&mut self) {
+        self.durations.record(self.started.elapsed());
     }
 }

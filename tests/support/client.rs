@@ -56,7 +56,14 @@ impl Client {
     }
 
     /// Sends a request as it is. An error is a connection that broke before the reply's end.
-    pub async fn transmit(&self, request: Request<Bytes>) -> Result<Answer, hyper::Error> {
+    pub async fn transmit(&self, mut request: Request<Bytes>) -> Result<Answer, hyper::Error> {
+        // SDKs state the length of an empty body; hyper does not.
+        if request.method() == "PUT"
+            && request.body().is_empty()
+            && !request.headers().contains_key("transfer-encoding")
+        {
+            request.headers_mut().entry("content-length").or_insert(HeaderValue::from(0));
+        }
         let exchange = async {
             let stream = TcpStream::connect(self.address).await.unwrap();
             stream.set_nodelay(true).unwrap();

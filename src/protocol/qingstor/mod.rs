@@ -59,6 +59,7 @@ const PROMISES: Promises = Promises {
 const ABILITIES: Abilities = Abilities {
     limits: LIMITS,
     checks_parts: false,
+    keeps_given_etag: true,
     lifecycle_rules: true,
     reports_unknown_abort: false,
     reports_recreated_bucket: true,

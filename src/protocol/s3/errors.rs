@@ -70,6 +70,8 @@ const SYNONYMS: &[(ErrorKind, &str)] = &[
     (AccountProblem, "UserSuspended"),
     (AccountProblem, "QuotaExceeded"),
     (InvalidAccessKey, "AccessKeyLimited"),
+    (InvalidAccessKey, "ExpiredToken"),
+    (InvalidAccessKey, "InvalidToken"),
     (SignatureMismatch, "InvalidSignature"),
     (BucketNotEmpty, "BucketHasMutiUploads"),
     (InvalidArgument, "InvalidParamError"),

@@ -45,6 +45,8 @@ pub struct Profile {
     pub lower_case_classes: bool,
     /// Metadata that the server adds by itself.
     pub server_metadata: &'static [&'static str],
+    /// Headers that its clients may spell their own way, each with S3's name.
+    pub header_aliases: &'static [(&'static str, &'static str)],
     /// Statuses and codes that replace S3's.
     pub errors: &'static [(ErrorKind, u16, &'static str)],
     pub promises: Promises,
@@ -146,6 +148,7 @@ const BASIC: Abilities = Abilities {
     write_conditions: false,
     copy_conditions: false,
     copy_replaces_metadata: false,
+    copy_changes_class: false,
     customer_keys: false,
     ..Abilities::S3
 };
@@ -175,6 +178,7 @@ const AWS: Profile = Profile {
     status_in_error_body: false,
     lower_case_classes: false,
     server_metadata: &[],
+    header_aliases: &[],
     errors: &[],
     promises: PROMISES,
     abilities: Abilities::S3,
@@ -280,6 +284,7 @@ pub static BAISHAN_S2: Profile = Profile {
     url_encoding: false,
     location_constraint: false,
     server_metadata: &["s2-size", "s2-crc32"],
+    header_aliases: &[("x-amz-copy-source-if-nonematch", "x-amz-copy-source-if-none-match")],
     errors: &[(ErrorKind::Expired, 403, "ExpiredToken")],
     promises: Promises { limits: BAISHAN_LIMITS, abort_dates: false, ..PROMISES },
     abilities: Abilities {

@@ -52,7 +52,7 @@ pub fn encode(
     if let Some(length) = object.length {
         headers.insert(CONTENT_LENGTH, length.into());
     }
-    headers::echo_customer_key(&request.headers, &names.customer_key, headers);
+
     apply_overrides(request, headers)?;
     if let Some(ContentRange { first, last, size }) = object.range {
         headers::set(headers, CONTENT_RANGE, &format!("bytes {first}-{last}/{size}"));

@@ -41,10 +41,18 @@ pub fn target(head: &Head, names: &HeaderNames) -> Result<Target> {
     })
 }
 
+fn is_framing(coding: &[u8]) -> bool {
+    coding.trim_ascii().eq_ignore_ascii_case(b"aws-chunked")
+}
+
+pub fn names_framing(head: &Head) -> bool {
+    head.headers.get_all(CONTENT_ENCODING).iter().flat_map(|line| line.as_bytes().split(|&b| b == b',')).any(is_framing)
+}
+
 /// Takes `aws-chunked` out of a Content-Encoding, and says whether anything is left.
 fn strip_framing(encoding: &mut HeaderValue) -> bool {
     let codings = encoding.as_bytes().split(|&b| b == b',');
-    let kept: Vec<_> = codings.filter(|coding| !coding.trim_ascii().eq_ignore_ascii_case(b"aws-chunked")).collect();
+    let kept: Vec<_> = codings.filter(|coding| !is_framing(coding)).collect();
     if let Ok(stripped) = HeaderValue::from_bytes(kept.join(&b',').trim_ascii()) {
         *encoding = stripped;
     }

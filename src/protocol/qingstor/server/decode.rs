@@ -68,7 +68,7 @@ pub fn check_features(operation: OperationName, head: &Head) -> Result<()> {
             || signature::SCHEME.parameters.contains(&name)
             || matches!(operation, Name::GetObject | Name::HeadObject) && is_override(name)
     };
-    refusals::check_parameters(head, understood, signature::is_signed)?;
+    refusals::check_parameters(head, understood, |name| signature::is_signed(name) || name == "uploadId")?;
     refusals::check_headers(operation, head, &NAMES, |_, _| false)
 }
 

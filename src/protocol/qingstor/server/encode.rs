@@ -37,7 +37,7 @@ pub fn encode(head: &Head, action: &Action, reply: Reply) -> Result<Response<Con
         (_, Reply::Written(written)) => {
             let mut response = empty(StatusCode::CREATED);
             headers::write_etag(response.headers_mut(), written.etag.as_ref(), true);
-            headers::echo_customer_key(&head.headers, &NAMES.customer_key, response.headers_mut());
+
             return Ok(response);
         }
         (_, Reply::UploadCreated(id)) => {

@@ -61,7 +61,11 @@ impl ServerCodec for QingStor {
     }
 
     fn encode(&self, head: &Head, action: &Action, reply: Reply) -> Result<Response<Content>> {
-        encode::encode(head, action, reply)
+        let mut response = encode::encode(head, action, reply)?;
+        if !matches!(action, Action::ListParts(_)) {
+            wire::headers::echo_customer_key(&head.headers, &NAMES.customer_key, response.headers_mut());
+        }
+        Ok(response)
     }
 
     fn encode_error(&self, context: &Context, error: &Error) -> Response<Body> {

@@ -154,11 +154,13 @@ fn uploads(root: &Element) -> Result<UploadPage> {
         })
     };
     let uploads: Vec<_> = root.all("Upload").map(upload).collect::<Result<_>>()?;
+    let prefixes = listing.prefixes()?;
     let mut next = None;
     if listing.is_truncated("NextKeyMarker")? {
         let id = root.trimmed("NextUploadIdMarker").unwrap_or_default();
         let stated = listing.marker("NextKeyMarker").unwrap_or_default();
-        next = Some(match uploads.last() {
+        let last_upload = uploads.last().filter(|last| prefixes.last().is_none_or(|prefix| **prefix < *last.key));
+        next = Some(match last_upload {
             // The row's own key is safe from faults in the marker's encoding.
             Some(last) if *last.id == *id || stated.is_empty() => {
                 UploadMarker { key: last.key.to_string(), id: last.id.to_string() }
@@ -166,7 +168,7 @@ fn uploads(root: &Element) -> Result<UploadPage> {
             _ => UploadMarker { key: stated, id: id.into() },
         });
     }
-    Ok(UploadPage { uploads, prefixes: listing.prefixes()?, next, splits_key: false })
+    Ok(UploadPage { uploads, prefixes, next, splits_key: false })
 }
 
 /// The call is quiet, so each key without an error was deleted.

@@ -121,7 +121,9 @@ pub fn check_features(profile: &Profile, operation: OperationName, head: &Head) 
         },
         |name| {
             profile.sig_v2.unwrap_or(&sig_v2::AWS).is_subresource(name)
-                || matches!(name, "attributes" | "download" | "ifNotFound" | "legal-hold" | "retention")
+                || matches!(name, "attributes" | "download" | "formatter" | "ifNotFound" | "legal-hold" | "retention")
+ // A misspelt listing must not be answered with the object.
+ || name.eq_ignore_ascii_case("uploadId") || name == "upload_id"
         },
     )?;
     refusals::check_headers(operation, head, profile.names, is_harmless)

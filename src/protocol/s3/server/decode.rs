@@ -15,6 +15,7 @@ use crate::{
         wire::{
             Head,
             request::{self, Quiet},
+            text::excerpt,
         },
     },
 };
@@ -28,7 +29,7 @@ pub fn decode(profile: &Profile, name: OperationName, head: &mut Head, input: In
     let part = |head: &Head| request::part(head, names, upload(head)?, "partNumber", 1).map(Box::new);
     Ok(match name {
         Name::ListBuckets => Action::ListBuckets { cursor: None },
-        Name::CreateBucket => Action::CreateBucket,
+        Name::CreateBucket => check_bucket_configuration(input.document()).map(|()| Action::CreateBucket)?,
         Name::HeadBucket => Action::HeadBucket,
         Name::DeleteBucket => Action::DeleteBucket,
         Name::GetBucketLocation => Action::GetBucketLocation,
@@ -117,6 +118,23 @@ fn list_uploads(profile: &Profile, head: &Head) -> Result<ListUploads> {
         after,
         limit: page_size(profile, head, "max-uploads", LARGEST_PAGE, LARGEST_PAGE)?,
     })
+}
+
+/// A location is accepted because SDKs send their own region unasked; the upstream's region decides.
+fn check_bucket_configuration(document: &[u8]) -> Result<()> {
+    if document.trim_ascii().is_empty() {
+        return Ok(());
+    }
+    let root = Element::parse(document)?.expect(&["CreateBucketConfiguration"])?;
+    let asks = |child: &&Element| {
+        !child.is("LocationConstraint") && !(child.children().is_empty() && child.text.trim().is_empty())
+    };
+    match root.children().iter().find(asks) {
+        Some(child) => {
+            Err(Error::not_implemented(format_args!("{} in a bucket's configuration", excerpt(&child.name))))
+        }
+        None => Ok(()),
+    }
 }
 
 fn copy(profile: &Profile, head: &Head) -> Result<ObjectCopy> {

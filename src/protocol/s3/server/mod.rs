@@ -41,7 +41,7 @@ impl ServerCodec for Profile {
 
     fn authenticate(&self, head: &mut Head, keys: &Keyring) -> Result<Option<Arc<Caller>>> {
         let uses_v4 = sig_v4::is_used(head);
-        match self.sig_v2 {
+        let caller = match self.sig_v2 {
             _ if uses_v4 && self.sig_v4 => sig_v4::verify(head, keys, unix_now()).map(Some),
             Some(variant) if !uses_v4 => variant.verify(head, self.names, keys, unix_now()),
             _ if uses_v4 || head.headers.contains_key(AUTHORIZATION) || sig_v2::AWS.scheme.is_presigned(head) => {
@@ -49,7 +49,14 @@ impl ServerCodec for Profile {
                 Err(ErrorKind::UnsupportedSignature.because(format!("This endpoint takes only {wanted} signatures.")))
             }
             _ => Ok(None),
+        };
+        // Only now, because they were signed under the names they came with.
+        for &(alias, name) in self.header_aliases {
+            if let Some(value) = head.headers.remove(alias) {
+                head.headers.insert(name, value);
+            }
         }
+        caller
     }
 
     fn check_features(&self, name: OperationName, head: &Head) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use base64::prelude::*;
 use crc_fast::CrcAlgorithm;
-use http::{HeaderMap, header::CONTENT_ENCODING};
+use http::HeaderMap;
 use ring::digest;
 
 use crate::{
@@ -13,7 +13,7 @@ use crate::{
             sig_v4::{CONTENT_SHA256, ChunkSigner, UNSIGNED_PAYLOAD},
         },
         wire::{
-            Head, headers,
+            Head, headers, request,
             text::excerpt,
             verify::{self, Check, Hasher, Stated},
         },
@@ -55,7 +55,7 @@ enum Mode {
 
 fn mode(head: &Head) -> Result<Mode> {
     // Without SigV4 there is no mode, and only these headers tell of the framing.
-    let framed = head.header(CONTENT_ENCODING).is_some_and(|codings| codings.contains("aws-chunked"))
+    let framed = request::names_framing(head)
         && (head.headers.contains_key("x-amz-trailer") || head.headers.contains_key("x-amz-decoded-content-length"));
     match head.header(CONTENT_SHA256) {
         None | Some(UNSIGNED_PAYLOAD) => Ok(if framed { Mode::Chunked } else { Mode::Plain }),
