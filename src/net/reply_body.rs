@@ -1,0 +1,93 @@
+//! Tells a client that does not read from an upstream that does not send.
+
+use std::{
+    pin::Pin,
+    sync::Arc,
+    task::{Context, Poll},
+    time::Duration,
+};
+
+use bytes::Bytes;
+use http_body::{Frame, SizeHint};
+use http_body_util::BodyExt;
+use tokio::sync::mpsc;
+
+use super::socket::{Activity, Working};
+use crate::{
+    layer::observe::ResponseBody,
+    model::{Body, ErrorKind},
+};
+
+/// Small, so that a slow reader shows progress often.
+const RELAYED_PIECE: usize = 64 << 10;
+
+/// While this waits for its next chunk, the connection does not count as idle.
+pub struct Tracked {
+    body: ResponseBody,
+    activity: Arc<Activity>,
+    waiting: Option<Working>,
+}
+
+impl Tracked {
+    pub fn new(body: ResponseBody, activity: Arc<Activity>) -> Self {
+        Self { body, activity, waiting: None }
+    }
+}
+
+impl http_body::Body for Tracked {
+    type Data = Bytes;
+    type Error = tower::BoxError;
+
+    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, Self::Error>>> {
+        let this = self.get_mut();
+        let frame = Pin::new(&mut this.body).poll_frame(cx);
+        if frame.is_ready() {
+            this.waiting = None;
+        } else if this.waiting.is_none() {
+            this.waiting = Some(Working::new(this.activity.clone()));
+        }
+        frame
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.body.size_hint()
+    }
+}
+
+/// Gives up on one HTTP/2 stream that is not read, however busy its connection is. Nothing polls
+/// such a body, so a task of its own keeps the time.
+pub fn per_stream(body: Tracked, idle: Duration) -> Body {
+    if http_body::Body::is_end_stream(&body) {
+        return Body::default();
+    }
+    let length = http_body::Body::size_hint(&body).exact();
+    let (sender, mut pieces) = mpsc::channel(1);
+    tokio::spawn(async move {
+        tokio::select! {
+            _ = relay(body, &sender, idle) => {}
+            () = sender.closed() => {}
+        }
+    });
+    let chunks = async_stream::try_stream! {
+        let broken = || ErrorKind::RequestTimeout.because("The reply could not be finished.");
+        while let Some(piece) = pieces.recv().await.ok_or_else(broken)? {
+            yield piece;
+        }
+    };
+    Body::stream(length, chunks)
+}
+
+/// Sends `None` after a whole body; a channel that closes without it is a failure.
+async fn relay(mut body: Tracked, sender: &mpsc::Sender<Option<Bytes>>, idle: Duration) -> Option<()> {
+    while let Some(frame) = body.frame().await {
+        let mut data = frame.ok()?.into_data().ok()?;
+        while !data.is_empty() {
+            sender.send_timeout(Some(data.split_to(data.len().min(RELAYED_PIECE))), idle).await.ok()?;
+        }
+    }
+    sender.send_timeout(None, idle).await.ok()
+}
