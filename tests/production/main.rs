@@ -1,0 +1,21 @@
+//! What an operator relies on: configuration, reloads, TLS, faults, limits, shutdown, metrics and logs.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod check;
+mod configuration;
+mod documents;
+mod faults;
+mod harness;
+mod limits;
+mod logs;
+mod metrics;
+mod mistakes;
+mod reload;
+mod retries;
+mod scopes;
+mod shutdown;
+mod slow_operations;
+mod timeouts;
+mod tls;
