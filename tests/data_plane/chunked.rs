@@ -186,3 +186,14 @@ async fn an_unknown_mode_or_trailer_is_refused_by_name() {
     }
     assert!(mock.take().is_empty());
 }
+
+#[tokio::test]
+async fn framing_named_only_on_a_later_content_encoding_line_is_taken_off() {
+    let (client, mock) = mocked(&forward().top("anonymous = 'sign'"), accept).await;
+    let call = client.unsigned().call("PUT", OBJECT).header("x-amz-decoded-content-length", "5");
+    let mut request = call.header("content-encoding", "gzip").body("5\r\nhello\r\n0\r\n\r\n").signed();
+    request.headers_mut().append("content-encoding", "AWS-Chunked".parse().unwrap());
+    client.transmit(request).await.unwrap().ok();
+    let seen = mock.take().pop().unwrap();
+    assert_eq!((seen.header("content-encoding"), &seen.body[..]), (Some("gzip"), &b"hello"[..]));
+}

@@ -126,10 +126,8 @@ fn check_bucket_configuration(document: &[u8]) -> Result<()> {
         return Ok(());
     }
     let root = Element::parse(document)?.expect(&["CreateBucketConfiguration"])?;
-    let asks = |child: &&Element| {
-        !child.is("LocationConstraint") && !(child.children().is_empty() && child.text.trim().is_empty())
-    };
-    match root.children().iter().find(asks) {
+    let is_blank = |child: &Element| child.children().is_empty() && child.text.trim().is_empty();
+    match root.children().iter().find(|child| !child.is("LocationConstraint") && !is_blank(child)) {
         Some(child) => {
             Err(Error::not_implemented(format_args!("{} in a bucket's configuration", excerpt(&child.name))))
         }
