@@ -7,13 +7,13 @@ use std::{
 };
 
 use bytes::Bytes;
-use futures_util::future::BoxFuture;
+use futures_util::{FutureExt, future::BoxFuture};
 use http::{Request, Response};
 use tokio::{
     sync::watch,
-    time::{Instant, timeout_at},
+    time::{Instant, timeout, timeout_at},
 };
-use tower::{BoxError, Service, ServiceExt};
+use tower::{BoxError, Service};
 
 use super::idle;
 use crate::model::{Body, Error, ErrorKind, Result};
@@ -34,29 +34,28 @@ pub struct Timeout<S> {
 
 impl<S, B> Service<UpstreamRequest> for Timeout<S>
 where
-    S: Service<Request<Body>, Response = Response<B>, Error: Into<BoxError>, Future: Send> + Clone + Send + 'static,
+    S: Service<Request<Body>, Response = Response<B>, Error: Into<BoxError>, Future: Send + 'static>,
     B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
 {
     type Response = Response<Body>;
     type Error = Error;
     type Future = BoxFuture<'static, Result<Response<Body>>>;
 
-    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<()>> {
-        Poll::Ready(Ok(()))
+    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<()>> {
+        self.inner.poll_ready(cx).map_err(|cause| transport_error(cause.into()))
     }
 
     fn call(&mut self, UpstreamRequest { mut request, slow }: UpstreamRequest) -> Self::Future {
         let (wait, idle) = if slow { (self.slow_operation, self.slow_operation) } else { (self.headers, self.idle) };
         let upload = request.body().is_streamed().then(|| follow(request.body_mut()));
-        let exchange = self.inner.clone().oneshot(request);
-        let exchange = async move {
-            let response = exchange.await.map_err(|cause| transport_error(cause.into()))?;
-            Ok(response.map(|body| idle::watch(body, idle, UpstreamBody)))
-        };
+        let exchange = self.inner.call(request).map(move |outcome| match outcome {
+            Ok(response) => Ok(response.map(|body| idle::watch(body, idle, UpstreamBody))),
+            Err(cause) => Err(transport_error(cause.into())),
+        });
         match upload {
-            None => Box::pin(async move {
-                timeout_at(Instant::now() + wait, exchange).await.unwrap_or_else(|_| Err(no_answer(wait)))
-            }),
+            None => {
+                Box::pin(timeout(wait, exchange).map(move |outcome| outcome.unwrap_or_else(|_| Err(no_answer(wait)))))
+            }
             Some(progress) => Box::pin(with_upload(exchange, progress, wait, idle)),
         }
     }
@@ -78,11 +77,16 @@ fn follow(body: &mut Body) -> watch::Receiver<Progress> {
     let mut source = std::mem::take(body);
     let length = source.length();
     let chunks = async_stream::try_stream! {
+        // Only the end is waited for, so the steps before it wake nobody.
+        let note = |now: Progress| _ = report.send_if_modified(|progress| {
+            *progress = now;
+            matches!(progress, Progress::Sent(_))
+        });
         loop {
-            report.send_replace(Progress::AwaitingSource);
-            let chunk = source.chunk().await.inspect_err(|error| _ = report.send_replace(Progress::Failed(error.clone())))?;
+            note(Progress::AwaitingSource);
+            let chunk = source.chunk().await.inspect_err(|error| note(Progress::Failed(error.clone())))?;
             let ended = source.length() == Some(0);
-            report.send_replace(if ended { Progress::Sent(Instant::now()) } else { Progress::Sending(Instant::now()) });
+            note(if ended { Progress::Sent(Instant::now()) } else { Progress::Sending(Instant::now()) });
             match chunk {
                 Some(chunk) => yield chunk,
                 None => break,

@@ -25,13 +25,12 @@ impl ETag {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn from_hex(digits: &[u8; 32]) -> Option<Self> {
-        // No early exit, so that the compiler vectorises it.
-        let all_hex = digits
-            .iter()
-            .fold(true, |all, &b| all & ((b.wrapping_sub(b'0') < 10) | ((b | 0x20).wrapping_sub(b'a') < 6)));
-        all_hex.then_some(Self::Hex(*digits))
+        // How far a byte is from being a digit or a letter; without branches, so that it vectorises.
+        let distance =
+            |b: u8| b.wrapping_sub(b'0').saturating_sub(9).min((b | 0x20).wrapping_sub(b'a').saturating_sub(5));
+        if digits.iter().fold(0, |any, &b| any | distance(b)) == 0 { Some(Self::Hex(*digits)) } else { None }
     }
 
     pub fn of_content(content: &[u8]) -> Self {

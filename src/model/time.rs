@@ -29,19 +29,18 @@ impl Timestamp {
     }
 
     /// Accepts only a real date in exactly the stored form.
-    #[inline]
+    #[inline(always)]
     pub fn from_canonical(text: &[u8; 24]) -> Option<Self> {
         const LOWEST: [u8; 24] = *b"0000-00-00T00:00:00.000Z";
         const HIGHEST: [u8; 24] = *b"8999-19-39T29:59:59.999Z";
-        let shaped = (0..24).fold(true, |all, i| all & (text[i].wrapping_sub(LOWEST[i]) <= HIGHEST[i] - LOWEST[i]));
-        if !shaped {
+        // Two overlapping halves of 16 bytes, which is what vector instructions take.
+        let excess = |i: usize| text[i].wrapping_sub(LOWEST[i]).saturating_sub(HIGHEST[i] - LOWEST[i]);
+        if (0..16).fold(0, |any, i| any | excess(i) | excess(i + 8)) != 0 {
             return None;
         }
-        let pair = |at: usize| (text[at] - b'0') * 10 + (text[at + 1] - b'0');
-        let (month, day) = (pair(5), pair(8));
-        let day_exists = (1..=12).contains(&month) && (1..=28).contains(&day)
-            || civil::Date::new(i16::from(pair(0)) * 100 + i16::from(pair(2)), month as i8, day as i8).is_ok();
-        (day_exists && pair(11) < 24).then_some(Self(*text))
+        let (month, day) = (pair(text, 5), pair(text, 8));
+        let day_exists = (1..=12).contains(&month) && (1..=28).contains(&day) || is_real_day(text);
+        (day_exists && pair(text, 11) < 24).then_some(Self(*text))
     }
 
     /// Reads every form that a vendor writes: ISO 8601 with any zone or none, NOS's with a space
@@ -78,9 +77,8 @@ impl Timestamp {
     }
 
     fn instant(self) -> jiff::Timestamp {
-        let pair = |at: usize| ((self.0[at] - b'0') * 10 + (self.0[at + 1] - b'0')) as i8;
-        let year = i16::from(pair(0)) * 100 + i16::from(pair(2));
-        civil::DateTime::new(year, pair(5), pair(8), pair(11), pair(14), pair(17), 0)
+        let pair = |at| pair(&self.0, at);
+        civil::DateTime::new(year(&self.0), pair(5), pair(8), pair(11), pair(14), pair(17), 0)
             .and_then(|time| Offset::UTC.to_timestamp(time))
             .unwrap_or_default()
     }
@@ -110,6 +108,20 @@ impl Timestamp {
     pub fn shanghai(self) -> String {
         SHANGHAI.to_datetime(self.instant()).strftime("%Y-%m-%dT%H:%M:%S +0800").to_string()
     }
+}
+
+#[inline(always)]
+fn pair(text: &[u8; 24], at: usize) -> i8 {
+    ((text[at] - b'0') * 10 + (text[at + 1] - b'0')) as i8
+}
+
+fn year(text: &[u8; 24]) -> i16 {
+    i16::from(pair(text, 0)) * 100 + i16::from(pair(text, 2))
+}
+
+#[cold]
+fn is_real_day(text: &[u8; 24]) -> bool {
+    civil::Date::new(year(text), pair(text, 5), pair(text, 8)).is_ok()
 }
 
 #[cfg(test)]

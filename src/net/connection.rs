@@ -29,8 +29,9 @@ use super::{
     connect::Io,
     header_case,
     listener::Live,
+    nudge::Nudged,
     reply_body::{self, Tracked},
-    socket::{self, Activity, Socket, Working},
+    socket::{Activity, Socket, Working},
 };
 use crate::{config::Timeouts, layer::limit::ExcessConnection};
 
@@ -51,9 +52,8 @@ pub struct Connection {
 
 impl Connection {
     pub async fn serve(self, stream: TcpStream) {
-        socket::tune(&stream);
         let activity = Arc::new(Activity { mid_head: true.into(), ..Activity::default() });
-        let socket = Socket::Open(stream, activity.clone());
+        let socket = Socket::Open(Nudged::new(stream), activity.clone());
         let (tls, timeouts, excess) = (self.live.load().tls.clone(), self.live.load().timeouts, self.excess);
         // Boxed, so that a plain connection does not carry room for TLS.
         let serving = match tls {

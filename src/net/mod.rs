@@ -5,6 +5,7 @@ mod connect;
 mod connection;
 mod header_case;
 pub mod listener;
+mod nudge;
 mod pool;
 pub mod reload;
 mod reply_body;
@@ -13,5 +14,5 @@ mod socket;
 
 pub use pool::Pool;
 
-/// The most that a connection buffers in each direction.
-const BUFFER_BYTES: usize = 400 << 10;
+/// What hyper buffers for a connection in each direction. Its read buffer can grow to twice this.
+const BUFFER_BYTES: usize = 256 << 10;

@@ -11,7 +11,7 @@ use std::{
 };
 
 use bytes::Bytes;
-use futures_util::future::BoxFuture;
+use futures_util::future::{self, BoxFuture};
 use http::{Request, Response, Uri, uri::Authority};
 use http_body::{Body as _, Frame, SizeHint};
 use hyper::{body::Incoming, client::conn::http1};
@@ -25,6 +25,8 @@ use crate::{config::UpstreamConfig, model::Body};
 /// A connection is dropped at its second sweep, so before most servers close an idle one.
 const SWEEP_INTERVAL: Duration = Duration::from_secs(5);
 const MOST_IDLE: usize = 1024;
+
+type Sending = BoxFuture<'static, Result<Response<PooledBody>, BoxError>>;
 
 #[derive(Clone)]
 pub struct Pool(Arc<Shared>);
@@ -56,31 +58,39 @@ impl Pool {
         Self(shared)
     }
 
-    async fn send(self, mut request: Request<Body>) -> Result<Response<PooledBody>, BoxError> {
+    fn send(self, mut request: Request<Body>) -> Sending {
         let uri = std::mem::take(request.uri_mut()).into_parts();
-        let authority = uri.authority.ok_or("the upstream's URL has no host")?;
         *request.uri_mut() = uri.path_and_query.map(Uri::from).unwrap_or_default();
-        loop {
-            let (mut connection, reused) = match self.0.check_out(&authority) {
-                Some(connection) => (connection, true),
-                None => (Box::pin(self.0.open(&authority)).await?, false),
-            };
-            match connection.sender.try_send_request(request).await {
-                Ok(response) => {
-                    return Ok(response.map(|body| PooledBody {
-                        body,
-                        ended: false,
-                        connection: Some(connection),
-                        pool: self,
-                    }));
-                }
+        match uri.authority {
+            Some(authority) => self.send_to(authority, request),
+            None => Box::pin(future::ready(Err("the upstream's URL has no host".into()))),
+        }
+    }
+
+    fn send_to(self, authority: Authority, request: Request<Body>) -> Sending {
+        let Some(mut connection) = self.0.check_out(&authority) else {
+            return Box::pin(async move {
+                let mut connection = self.0.open(authority).await?;
+                let response = connection.sender.send_request(request).await?;
+                Ok(self.lend(connection, response))
+            });
+        };
+        let exchange = connection.sender.try_send_request(request);
+        Box::pin(async move {
+            let resent = match exchange.await {
+                Ok(response) => return Ok(self.lend(connection, response)),
                 Err(mut failure) => match failure.take_message() {
                     // The upstream had closed it, and nothing was written.
-                    Some(unsent) if reused => request = unsent,
-                    _ => return Err(failure.into_error().into()),
+                    Some(unsent) => self.send_to(authority, unsent),
+                    None => return Err(failure.into_error().into()),
                 },
-            }
-        }
+            };
+            resent.await
+        })
+    }
+
+    fn lend(self, connection: Connection, response: Response<Incoming>) -> Response<PooledBody> {
+        response.map(|body| PooledBody { body, ended: false, connection: Some(connection), pool: self })
     }
 }
 
@@ -97,10 +107,10 @@ impl Shared {
         idle.iter().rposition(usable).map(|index| idle.remove(index))
     }
 
-    async fn open(&self, authority: &Authority) -> Result<Connection, BoxError> {
-        let io = TokioIo::new(self.connector.connect(authority).await?);
+    async fn open(&self, authority: Authority) -> Result<Connection, BoxError> {
+        let io = TokioIo::new(self.connector.connect(&authority).await?);
         let (sender, driver) = http1::Builder::new().max_buf_size(BUFFER_BYTES).handshake(io).await?;
-        Ok(Connection { authority: authority.clone(), sender, task: tokio::spawn(driver).abort_handle(), swept: false })
+        Ok(Connection { authority, sender, task: tokio::spawn(driver).abort_handle(), swept: false })
     }
 
     fn check_in(&self, mut connection: Connection) {
@@ -125,14 +135,14 @@ async fn sweep(pool: Weak<Shared>) {
 impl Service<Request<Body>> for Pool {
     type Response = Response<PooledBody>;
     type Error = BoxError;
-    type Future = BoxFuture<'static, Result<Self::Response, BoxError>>;
+    type Future = Sending;
 
     fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
         Poll::Ready(Ok(()))
     }
 
     fn call(&mut self, request: Request<Body>) -> Self::Future {
-        Box::pin(self.clone().send(request))
+        self.clone().send(request)
     }
 }
 

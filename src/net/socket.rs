@@ -12,25 +12,15 @@ use std::{
 };
 
 use futures_util::future::BoxFuture;
-use socket2::{SockRef, TcpKeepalive};
 use tokio::{
     io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf},
-    net::TcpStream,
     time::timeout,
 };
 
+use super::nudge::Nudged;
+
 const LINGER_SILENCE: Duration = Duration::from_secs(1);
 const LONGEST_LINGER: Duration = Duration::from_secs(30);
-
-/// Options for both client and upstream sockets. None is essential, so failures are passed over.
-pub fn tune(stream: &TcpStream) {
-    let socket = SockRef::from(stream);
-    let _ = socket.set_tcp_nodelay(true);
-    let _ = socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(Duration::from_secs(30)));
-    // Otherwise a slow reader drains megabytes of kernel buffer between our writes, and looks idle.
-    #[cfg(target_os = "linux")]
-    let _ = socket.set_tcp_notsent_lowat(256 << 10);
-}
 
 /// What a connection has done since its watchdog last looked.
 #[derive(Default)]
@@ -68,7 +58,7 @@ impl Drop for Working {
 }
 
 pub enum Socket {
-    Open(TcpStream, Arc<Activity>),
+    Open(Nudged, Arc<Activity>),
     Lingering(BoxFuture<'static, ()>),
     Closed,
 }
@@ -76,7 +66,7 @@ pub enum Socket {
 impl Socket {
     fn poll_open<T>(
         &mut self,
-        io: impl FnOnce(Pin<&mut TcpStream>, &Activity) -> Poll<io::Result<T>>,
+        io: impl FnOnce(Pin<&mut Nudged>, &Activity) -> Poll<io::Result<T>>,
     ) -> Poll<io::Result<T>> {
         match self {
             Self::Open(stream, activity) => io(Pin::new(stream), activity),
@@ -87,7 +77,7 @@ impl Socket {
 
 /// Closing with unread input resets the connection, and a client that is still sending a refused
 /// body would never see the refusal. So the rest is read and dropped first.
-async fn linger(mut stream: TcpStream) {
+async fn linger(mut stream: Nudged) {
     let _ = stream.shutdown().await;
     let mut scratch = vec![0; 16 << 10];
     let drain = async { while let Ok(Ok(1..)) = timeout(LINGER_SILENCE, stream.read(&mut scratch)).await {} };

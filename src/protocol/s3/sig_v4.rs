@@ -12,6 +12,7 @@ use crate::{
         Credentials, Head, Keyring, Query, clock,
         hmac_signature::{mismatch, sensitive, signed_twice},
         percent,
+        text::{cut, fields},
     },
 };
 
@@ -33,7 +34,7 @@ struct Claim<'a> {
     /// `date/region/service/aws4_request`
     scope: &'a str,
     signed_headers: &'a str,
-    signature: [u8; 32],
+    signature: &'a [u8; 64],
     date: Cow<'a, str>,
     payload_hash: &'a str,
     presigned: bool,
@@ -44,7 +45,7 @@ struct Claim<'a> {
 pub struct ChunkSigner {
     key: hmac::Key,
     date_and_scope: String,
-    previous: [u8; 32],
+    previous: [u8; 64],
 }
 
 pub fn is_presigned(head: &Head) -> bool {
@@ -83,21 +84,20 @@ impl<'a> Claim<'a> {
         }
         let date = if presigned { url_date(head, now)? } else { header_date(head, now)? };
         let (key_id, scope) = split_credential(credential, &date)?;
-        let mut digest = [0; 32];
-        hex::decode_to_slice(signature, &mut digest).map_err(|_| mismatch())?;
+        let signature = signature.as_bytes().try_into().map_err(|_| mismatch())?;
         let payload_hash = match head.header(CONTENT_SHA256) {
             Some(hash) => hash,
             None if presigned => UNSIGNED_PAYLOAD,
             // Older curl leaves the header out; the body is then checked against this.
             None => EMPTY_SHA256,
         };
-        Ok(Self { key_id, scope, signed_headers, signature: digest, date, payload_hash, presigned })
+        Ok(Self { key_id, scope, signed_headers, signature, date, payload_hash, presigned })
     }
 
     /// An unsigned `x-amz-*` header could turn a PUT into a copy, so none is let through.
     fn check_coverage(&self, head: &Head) -> Result<()> {
         let covered = |name: &str| {
-            self.signed_headers.split(';').any(|signed| signed == name)
+            fields(self.signed_headers, b';').any(|signed| signed == name)
                 || name == CONTENT_SHA256
                 || head.query.iter().any(|(parameter, _)| is_hoisted(parameter) && parameter.eq_ignore_ascii_case(name))
         };
@@ -111,17 +111,17 @@ impl<'a> Claim<'a> {
 }
 
 fn authorization_fields(authorization: &str) -> [&str; 4] {
-    let (algorithm, rest) = authorization.split_once(' ').unwrap_or((authorization, ""));
-    let mut fields = [algorithm, "", "", ""];
-    for (name, value) in rest.split(',').filter_map(|field| field.trim_ascii().split_once('=')) {
+    let (algorithm, rest) = cut(authorization, b' ').unwrap_or((authorization, ""));
+    let mut found = [algorithm, "", "", ""];
+    for (name, value) in fields(rest, b',').filter_map(|field| cut(field.trim_ascii(), b'=')) {
         match name {
-            "Credential" => fields[1] = value,
-            "SignedHeaders" => fields[2] = value,
-            "Signature" => fields[3] = value,
+            "Credential" => found[1] = value,
+            "SignedHeaders" => found[2] = value,
+            "Signature" => found[3] = value,
             _ => {}
         }
     }
-    fields
+    found
 }
 
 /// Any region is accepted. The key id may itself hold slashes.
@@ -167,7 +167,7 @@ pub fn verify(head: &mut Head, keys: &Keyring, now: i64) -> Result<Arc<Caller>> 
     let matches = |path: &str, query: &str| -> bool {
         let request =
             canonical_request(head.method(), path, query, &head.headers, claim.signed_headers, claim.payload_hash);
-        sign_request(&derived.key, &claim.date, claim.scope, &request).as_ref().ct_eq(&claim.signature).into()
+        is_signature(sign_request(&derived.key, &claim.date, claim.scope, &request), claim.signature)
     };
     let (path, query) = (head.raw_path(), canonical_query(&head.query));
     // Some clients escape the path differently from how they sign it, and older curl signs the query as typed.
@@ -184,7 +184,7 @@ pub fn verify(head: &mut Head, keys: &Keyring, now: i64) -> Result<Arc<Caller>> 
     }
     if claim.payload_hash.starts_with("STREAMING-") {
         let date_and_scope = [&claim.date, "\n", claim.scope].concat();
-        let signer = ChunkSigner { key: derived.key.clone(), date_and_scope, previous: claim.signature };
+        let signer = ChunkSigner { key: derived.key.clone(), date_and_scope, previous: *claim.signature };
         head.notes.insert(signer);
     } else if implied_empty {
         head.headers.insert(CONTENT_SHA256, HeaderValue::from_static(EMPTY_SHA256));
@@ -280,10 +280,11 @@ fn canonical_request(
         text.extend_from_slice(line.as_bytes());
         text.push(b'\n');
     }
-    for name in signed_headers.split(';') {
+    for name in fields(signed_headers, b';') {
         text.extend_from_slice(name.as_bytes());
         text.push(b':');
-        for (index, value) in headers.get_all(name).iter().enumerate() {
+        // A request has few headers, so a scan is cheaper than parsing and hashing the name.
+        for (index, (_, value)) in headers.iter().filter(|(known, _)| known.as_str() == name).enumerate() {
             text.extend_from_slice(if index == 0 { b"" } else { b"," });
             push_collapsed(&mut text, value.as_bytes());
         }
@@ -317,6 +318,14 @@ fn sign_request(key: &hmac::Key, date: &str, scope: &str, canonical_request: &[u
     hmac::sign(key, &[ALGORITHM.as_bytes(), date.as_bytes(), scope.as_bytes(), &hash].join(&b'\n'))
 }
 
+/// Compares in constant time, a word at a time.
+fn is_signature(expected: hmac::Tag, presented: &[u8; 64]) -> bool {
+    let words = |digits: &[u8; 64]| -> [u64; 8] {
+        std::array::from_fn(|index| u64::from_ne_bytes(digits.as_chunks().0[index]))
+    };
+    words(&hex_digits(expected.as_ref())).ct_eq(&words(presented)).into()
+}
+
 fn hex_digits(sha256: &[u8]) -> [u8; 64] {
     let mut digits = [0; 64];
     // Cannot fail: 32 bytes make 64 digits.
@@ -342,12 +351,10 @@ impl ChunkSigner {
     }
 
     fn check(&mut self, algorithm: &str, hashes: &[u8], signature: &[u8]) -> Result<()> {
-        let text =
-            [algorithm.as_bytes(), self.date_and_scope.as_bytes(), &hex_digits(&self.previous), hashes].join(&b'\n');
-        let readable = hex::decode_to_slice(signature, &mut self.previous).is_ok();
-        if readable && bool::from(hmac::sign(&self.key, &text).as_ref().ct_eq(&self.previous)) {
-            return Ok(());
-        }
-        Err(ErrorKind::SignatureMismatch.because("A chunk's signature does not match."))
+        let text = [algorithm.as_bytes(), self.date_and_scope.as_bytes(), &self.previous, hashes].join(&b'\n');
+        let valid = signature.try_into().ok().filter(|presented| is_signature(hmac::sign(&self.key, &text), presented));
+        self.previous =
+            valid.ok_or_else(|| ErrorKind::SignatureMismatch.because("A chunk's signature does not match."))?;
+        Ok(())
     }
 }

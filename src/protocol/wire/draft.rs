@@ -92,7 +92,7 @@ impl Draft {
     }
 
     pub fn flag(&mut self, name: &str) -> &mut Self {
-        self.query.reserve(96);
+        self.query.reserve(128usize.saturating_sub(self.query.len()));
         self.query.push(if self.query.is_empty() { '?' } else { '&' });
         self.query.push_str(name);
         self

@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use http::{Extensions, HeaderMap, Method, header::HOST};
 
-use super::{Query, headers, percent};
+use super::{Query, headers, percent, text::cut};
 use crate::{
     model::{Bucket, Context, ErrorKind, Key, Result},
     protocol::ServerCodec,
@@ -46,7 +46,7 @@ impl Head {
             Some(bucket) => (Some(bucket), path),
             None if path.is_empty() => (None, ""),
             None => {
-                let (bucket, key) = path.split_once('/').unwrap_or((path, ""));
+                let (bucket, key) = cut(path, b'/').unwrap_or((path, ""));
                 (Some(Bucket::new(&percent::decode(bucket)?)?), key)
             }
         };

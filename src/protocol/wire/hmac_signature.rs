@@ -98,9 +98,12 @@ impl Scheme {
     }
 
     pub fn authorization(&self, credentials: &Credentials, text: &[u8]) -> Result<HeaderValue> {
-        let mut value = String::with_capacity(credentials.id.len() + 56);
+        // Exact, so that the header takes the string over without another allocation.
+        let tag = hmac::sign((self.key)(credentials), text);
+        let mut value =
+            String::with_capacity(self.word.len() + credentials.id.len() + 2 + tag.as_ref().len().div_ceil(3) * 4);
         value.extend([self.word, " ", &credentials.id, ":"]);
-        BASE64_STANDARD.encode_string(hmac::sign((self.key)(credentials), text), &mut value);
+        BASE64_STANDARD.encode_string(tag, &mut value);
         sensitive(value)
     }
 }

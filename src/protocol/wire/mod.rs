@@ -8,6 +8,7 @@ pub mod headers;
 pub mod hmac_signature;
 pub mod object;
 mod part_stream;
+pub mod pattern;
 pub mod percent;
 mod query;
 pub mod refusals;

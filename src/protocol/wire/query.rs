@@ -1,6 +1,9 @@
 use std::ops::Range;
 
-use super::percent;
+use super::{
+    percent,
+    text::{cut, fields},
+};
 use crate::model::{ErrorKind, Result};
 
 const MOST_PARAMETERS: usize = 256;
@@ -27,7 +30,7 @@ impl Query {
 
     /// The names and values as sent, in the same order as [`Self::iter`].
     pub fn raw_pairs(raw: &str) -> impl Iterator<Item = (&str, &str)> {
-        raw.split('&').filter(|pair| !pair.is_empty()).map(|pair| pair.split_once('=').unwrap_or((pair, "")))
+        fields(raw, b'&').filter(|pair| !pair.is_empty()).map(|pair| cut(pair, b'=').unwrap_or((pair, "")))
     }
 
     fn append(&mut self, encoded: &str) -> Result<Range<usize>> {

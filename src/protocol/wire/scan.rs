@@ -1,16 +1,39 @@
-//! A cursor for the part readers' fast paths. Each method gives `None` at anything unusual, and the
-//! caller then hands the same bytes to a full parser.
+//! The part readers' fast path. It gives `None` at anything unusual, and the caller then hands the
+//! same bytes to a full parser.
 
-use crate::model::{ETag, Timestamp};
+use std::ops::Range;
 
-pub struct Scan<'a>(pub &'a [u8]);
+use super::pattern::Pattern;
+use crate::model::{ETag, Part, Timestamp};
 
-impl Scan<'_> {
+/// A cursor that notes a part's values, and where they stand, as it passes them.
+pub struct Scan<'a> {
+    input: &'a [u8],
+    pub rest: &'a [u8],
+    pub number: Option<(u64, Range<usize>)>,
+    pub size: Option<(u64, Range<usize>)>,
+    pub etag: Option<(ETag, usize)>,
+    pub modified: Option<(Timestamp, usize)>,
+}
+
+impl<'a> Scan<'a> {
+    pub fn new(input: &'a [u8]) -> Self {
+        Self { input, rest: input, number: None, size: None, etag: None, modified: None }
+    }
+
+    pub fn position(&self) -> usize {
+        self.input.len() - self.rest.len()
+    }
+
+    pub fn passed(&self) -> &'a [u8] {
+        &self.input[..self.position()]
+    }
+
     #[inline(always)]
     pub fn eat<const N: usize>(&mut self, literal: &[u8; N]) -> bool {
-        match self.0.split_first_chunk() {
+        match self.rest.split_first_chunk() {
             Some((start, rest)) if start == literal => {
-                self.0 = rest;
+                self.rest = rest;
                 true
             }
             _ => false,
@@ -25,39 +48,65 @@ impl Scan<'_> {
     /// The four characters that both JSON and XML count as white space.
     #[inline(always)]
     pub fn skip_space(&mut self) {
-        while let [b' ' | b'\n' | b'\r' | b'\t', rest @ ..] = self.0 {
-            self.0 = rest;
+        while let [b' ' | b'\n' | b'\r' | b'\t', rest @ ..] = self.rest {
+            self.rest = rest;
         }
     }
 
     /// Up to 18 digits with no leading zero, followed by something else.
-    #[inline(always)]
-    pub fn number(&mut self) -> Option<u64> {
-        let (mut value, mut digits) = (0u64, 0);
-        loop {
-            let digit = self.0.get(digits)?.wrapping_sub(b'0');
-            if digit > 9 {
-                break;
-            }
-            value = value.wrapping_mul(10).wrapping_add(digit.into());
-            digits += 1;
-        }
-        let plain = digits == 1 || (2..=18).contains(&digits) && self.0[0] != b'0';
-        self.0 = &self.0[digits..];
-        plain.then_some(value)
+    pub fn digits(&mut self) -> Option<(u64, Range<usize>)> {
+        let (start, length) = (self.position(), self.rest.iter().take(19).position(|byte| !byte.is_ascii_digit())?);
+        let (digits, rest) = self.rest.split_at(length);
+        self.rest = rest;
+        matches!(digits, [_] | [b'1'..=b'9', ..])
+            .then(|| (decimal(self.input, &(start..start + length)), start..start + length))
     }
 
-    #[inline(always)]
-    pub fn hex_etag(&mut self) -> Option<ETag> {
-        let (digits, rest) = self.0.split_first_chunk()?;
-        self.0 = rest;
-        ETag::from_hex(digits)
+    pub fn hex_etag(&mut self) -> Option<(ETag, usize)> {
+        let (start, (digits, rest)) = (self.position(), self.rest.split_first_chunk()?);
+        self.rest = rest;
+        Some((ETag::from_hex(digits)?, start))
     }
 
-    #[inline(always)]
-    pub fn timestamp(&mut self) -> Option<Timestamp> {
-        let (text, rest) = self.0.split_first_chunk()?;
-        self.0 = rest;
-        Timestamp::from_canonical(text)
+    pub fn timestamp(&mut self) -> Option<(Timestamp, usize)> {
+        let (start, (text, rest)) = (self.position(), self.rest.split_first_chunk()?);
+        self.rest = rest;
+        Some((Timestamp::from_canonical(text)?, start))
+    }
+
+    pub fn part(&self) -> Option<Part> {
+        Some(Part {
+            number: self.number.as_ref()?.0.try_into().ok()?,
+            size: self.size.as_ref().map(|(size, _)| *size),
+            etag: self.etag.as_ref().map(|(etag, _)| etag.clone()),
+            modified: self.modified.map(|(time, _)| time),
+        })
+    }
+}
+
+/// The value of the 1 to 18 ASCII digits at `place`.
+#[inline(always)]
+pub fn decimal(row: &[u8], place: &Range<usize>) -> u64 {
+    let Some(&word) = row[..place.end].last_chunk().filter(|_| place.len() <= 8) else {
+        return row[place.clone()].iter().fold(0, |value, digit| value * 10 + u64::from(digit & 0x0F));
+    };
+    // Eight digits at once: the bytes before the number become zeros, then neighbours are joined three times.
+    let digits = u64::from_le_bytes(word) & (0x0F0F_0F0F_0F0F_0F0F << (64 - 8 * place.len()));
+    let pairs = (digits.wrapping_mul(10 << 8 | 1) >> 8) & 0x00FF_00FF_00FF_00FF;
+    let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_FFFF_0000_FFFF;
+    fours.wrapping_mul(10_000 << 32 | 1) >> 32
+}
+
+/// Reads parts for as long as `row` can, and returns what is left. Each row that it reads becomes
+/// the pattern for those after it.
+pub fn read_rows<'a>(mut input: &'a [u8], parts: &mut Vec<Part>, row: impl Fn(&mut Scan) -> Option<()>) -> &'a [u8] {
+    loop {
+        let mut scan = Scan::new(input);
+        let Some(part) = row(&mut scan).and_then(|()| scan.part()) else { return input };
+        parts.push(part);
+        input = match Pattern::of(&scan) {
+            Some(pattern) => pattern.read_alike(scan.rest, parts),
+            None => scan.rest,
+        };
     }
 }

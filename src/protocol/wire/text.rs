@@ -32,3 +32,22 @@ pub fn excerpt(text: &str) -> &str {
 pub fn printable(message: &str) -> String {
     message.replace(|c: char| c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}'), "\u{FFFD}")
 }
+
+/// `split_once` for an ASCII byte, at a fraction of the cost on the short texts of a request.
+#[inline]
+pub fn cut(text: &str, separator: u8) -> Option<(&str, &str)> {
+    let at = memchr::memchr(separator, text.as_bytes())?;
+    Some((text.get(..at)?, text.get(at + 1..)?))
+}
+
+/// Likewise for `split`.
+#[inline]
+pub fn fields(text: &str, separator: u8) -> impl Iterator<Item = &str> {
+    let mut rest = Some(text);
+    std::iter::from_fn(move || {
+        let text = rest?;
+        let (field, after) = cut(text, separator).unzip();
+        rest = after;
+        Some(field.unwrap_or(text))
+    })
+}

@@ -1,5 +1,7 @@
 //! Reads QingStor's part listing as its bytes arrive, one field or part at a time.
 
+use std::borrow::Cow;
+
 use http::StatusCode;
 use serde::{Deserialize, de::IgnoredAny};
 
@@ -8,7 +10,11 @@ use crate::{
     model::{Error, OperationName, Part, PartsEnd, Result},
     protocol::{
         qingstor::json::{self, Date, Number, malformed, value_length},
-        wire::{PartReader, Step, scan::Scan, text::UTF8_BOM},
+        wire::{
+            PartReader, Step,
+            scan::{Scan, read_rows},
+            text::UTF8_BOM,
+        },
     },
 };
 
@@ -40,21 +46,22 @@ fn read<'a, T: Deserialize<'a>>(value: &'a [u8]) -> Result<T> {
 impl JsonPartReader {
     /// Returns how many bytes were read, or `None` if the next item is not all here.
     fn advance(&mut self, input: &[u8], parts: &mut Vec<Part>) -> Result<Option<usize>> {
-        let mut scan = Scan(input);
+        let mut scan = Scan::new(input);
         scan.skip_space();
         if matches!(self.expect, Expect::FirstPart | Expect::Part) {
-            while let Some((part, rest)) = plain_part(scan.0) {
+            let before = parts.len();
+            scan.rest = read_rows(scan.rest, parts, plain_part_and_comma);
+            if parts.len() > before {
+                self.expect = Expect::Part;
+            }
+            let mut last = Scan::new(scan.rest);
+            if let Some(part) = plain_part(&mut last).and_then(|()| last.part()) {
                 parts.push(part);
-                scan.0 = rest;
-                self.expect = if scan.eat(b",") { Expect::Part } else { Expect::AfterPart };
-                scan.skip_space();
-                if self.expect == Expect::AfterPart {
-                    break;
-                }
+                (scan.rest, self.expect) = (last.rest, Expect::AfterPart);
             }
         }
-        if scan.0.len() < input.len() {
-            return Ok(Some(input.len() - scan.0.len()));
+        if scan.position() > 0 {
+            return Ok(Some(scan.position()));
         }
         self.expect = match (self.expect, input.first()) {
             (Expect::Document, Some(0xEF)) => return Ok(input.starts_with(UTF8_BOM).then_some(UTF8_BOM.len())),
@@ -79,20 +86,21 @@ impl JsonPartReader {
     fn field(&mut self, input: &[u8]) -> Result<Option<usize>> {
         let Some(length) = value_length(input)? else { return Ok(None) };
         let (name, rest) = input.split_at(length);
-        let mut scan = Scan(rest);
+        let mut scan = Scan::new(rest);
         scan.skip_space();
         if !scan.eat(b":") {
-            return if scan.0.is_empty() { Ok(None) } else { Err(malformed("a field has no value")) };
+            return if scan.rest.is_empty() { Ok(None) } else { Err(malformed("a field has no value")) };
         }
         scan.skip_space();
-        let name: String = read(name)?;
+        // Borrowed unless it holds an escape.
+        let name = read::<&str>(name).map(Cow::Borrowed).or_else(|_| read(name).map(Cow::Owned))?;
         if name == "object_parts" && scan.eat(b"[") {
             (self.has_parts_field, self.expect) = (true, Expect::FirstPart);
-            return Ok(Some(input.len() - scan.0.len()));
+            return Ok(Some(input.len() - scan.rest.len()));
         }
-        let Some(length) = value_length(scan.0)? else { return Ok(None) };
-        let (value, rest) = scan.0.split_at(length);
-        match name.as_str() {
+        let Some(length) = value_length(scan.rest)? else { return Ok(None) };
+        let (value, rest) = scan.rest.split_at(length);
+        match &*name {
             // Go writes an empty list as null.
             "object_parts" => self.has_parts_field = read::<()>(value).map(|()| true)?,
             "count" => self.count = read::<Option<Number>>(value)?.map(|count| count.0),
@@ -145,29 +153,26 @@ fn part(object: &[u8]) -> Result<Part> {
 }
 
 /// The fast path: a part with nothing but the four usual fields, in their usual forms.
-#[inline]
-fn plain_part(input: &[u8]) -> Option<(Part, &[u8])> {
-    let mut scan = Scan(input);
+fn plain_part(scan: &mut Scan) -> Option<()> {
     scan.expect(b"{")?;
-    let (mut number, mut size, mut etag, mut modified) = (None, None, None, None);
     loop {
         scan.skip_space();
-        if number.is_none() && scan.eat(b"\"part_number\":") {
+        if scan.number.is_none() && scan.eat(b"\"part_number\":") {
             scan.skip_space();
-            number = Some(scan.number()?.try_into().ok()?);
-        } else if size.is_none() && scan.eat(b"\"size\":") {
+            scan.number = Some(scan.digits()?);
+        } else if scan.size.is_none() && scan.eat(b"\"size\":") {
             scan.skip_space();
-            size = Some(scan.number()?);
-        } else if modified.is_none() && scan.eat(b"\"created\":") {
+            scan.size = Some(scan.digits()?);
+        } else if scan.modified.is_none() && scan.eat(b"\"created\":") {
             scan.skip_space();
             scan.expect(b"\"")?;
-            modified = Some(scan.timestamp()?);
+            scan.modified = Some(scan.timestamp()?);
             scan.expect(b"\"")?;
-        } else if etag.is_none() && scan.eat(b"\"etag\":") {
+        } else if scan.etag.is_none() && scan.eat(b"\"etag\":") {
             scan.skip_space();
             scan.expect(b"\"")?;
             let quoted = scan.eat(b"\\\"");
-            etag = Some(scan.hex_etag()?);
+            scan.etag = Some(scan.hex_etag()?);
             (scan.eat(b"\\\"") == quoted).then_some(())?;
             scan.expect(b"\"")?;
         } else {
@@ -175,10 +180,16 @@ fn plain_part(input: &[u8]) -> Option<(Part, &[u8])> {
         }
         if !scan.eat(b",") {
             scan.skip_space();
-            scan.expect(b"}")?;
-            return Some((Part { number: number?, size, etag, modified }, scan.0));
+            return scan.expect(b"}");
         }
     }
+}
+
+fn plain_part_and_comma(scan: &mut Scan) -> Option<()> {
+    plain_part(scan)?;
+    scan.expect(b",")?;
+    scan.skip_space();
+    Some(())
 }
 
 #[cfg(test)]
@@ -186,6 +197,38 @@ mod tests {
     use proptest::{prelude::*, test_runner::RngSeed};
 
     use super::*;
+    use crate::{
+        model::{ETag, Timestamp},
+        protocol::wire::pattern::strategies,
+    };
+
+    fn fast(json: &[u8]) -> Option<(Part, &[u8])> {
+        let mut scan = Scan::new(json);
+        plain_part(&mut scan)?;
+        Some((scan.part()?, scan.passed()))
+    }
+
+    proptest! {
+        #![proptest_config(strategies::config())]
+
+        #[test]
+        fn a_run_of_rows_is_read_as_serde_json_reads_it(parts in strategies::parts(), damage in strategies::damage()) {
+            let row = |Part { number, size, etag, modified }: &Part| {
+                let (size, time) = (size.unwrap_or(0), modified.unwrap_or(Timestamp::EPOCH));
+                let (time, etag) = (time.as_str(), etag.as_ref().map_or("", ETag::as_str));
+                format!(r#"{{"part_number": {number}, "size": {size}, "created": "{time}", "etag": "{etag:0>32}"}}, "#)
+            };
+            let mut json = (parts.iter().map(row).collect::<String>() + "{}]").into_bytes();
+            if let Some((at, byte)) = damage {
+                *at.get_mut(&mut json) = byte;
+            }
+            let mut fast = Vec::new();
+            let taken = json.len() - read_rows(&json, &mut fast, plain_part_and_comma).len();
+            let mut rows: Vec<serde_json::Value> = read(&[b"[", &json[..taken], b"null]"].concat()).unwrap();
+            rows.pop();
+            prop_assert_eq!(fast, rows.iter().map(|row| part(row.to_string().as_bytes()).unwrap()).collect::<Vec<_>>());
+        }
+    }
 
     const FIELD: &str = concat!(
         ", ?(\"part_number\": ?[0-9]{1,5}|\"size\": ?[0-9]{1,20}|",
@@ -205,8 +248,8 @@ mod tests {
             if let Some((at, byte)) = damage {
                 *at.get_mut(&mut json) = byte;
             }
-            if let Some((fast, rest)) = plain_part(&json) {
-                prop_assert_eq!(Ok(fast), part(&json[..json.len() - rest.len()]));
+            if let Some((fast, taken)) = fast(&json) {
+                prop_assert_eq!(Ok(fast), part(taken));
             }
         }
     }
@@ -214,6 +257,6 @@ mod tests {
     #[test]
     fn a_part_as_qingstor_writes_it_takes_the_fast_path() {
         let json = br#"{"part_number": 12, "size": 5, "created": "2024-02-29T01:02:03.000Z", "etag": "0123456789abcdef0123456789abcdef"}"#;
-        assert_eq!(plain_part(json).map(|(part, _)| (part.number, part.size)), Some((12, Some(5))));
+        assert_eq!(fast(json).map(|(part, _)| (part.number, part.size)), Some((12, Some(5))));
     }
 }

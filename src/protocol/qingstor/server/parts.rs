@@ -2,7 +2,10 @@
 
 use crate::{
     model::{ETag, Part, PartsEnd},
-    protocol::wire::PartWriter,
+    protocol::wire::{
+        PartWriter,
+        pattern::{Places, push_between, push_number, write_rows},
+    },
 };
 
 /// Enough for a part with a hex tag and any size.
@@ -21,41 +24,58 @@ impl PartWriter for JsonPartWriter {
 
     fn parts(&mut self, out: &mut Vec<u8>, parts: &[Part]) {
         out.reserve(parts.len() * PART_BYTES + END_BYTES);
-        let mut digits = itoa::Buffer::new();
-        for part in parts {
-            if std::mem::replace(&mut self.any_written, true) {
-                out.push(b',');
+        match parts {
+            [first, rest @ ..] if !std::mem::replace(&mut self.any_written, true) => {
+                write_part(out, first);
+                write_rows(out, rest, write_later_part);
             }
-            out.extend_from_slice(b"{\"part_number\":");
-            out.extend_from_slice(digits.format(part.number).as_bytes());
-            if let Some(size) = part.size {
-                out.extend_from_slice(b",\"size\":");
-                out.extend_from_slice(digits.format(size).as_bytes());
-            }
-            if let Some(time) = &part.modified {
-                out.extend_from_slice(b",\"created\":\"");
-                out.extend_from_slice(time.as_bytes());
-                out.push(b'"');
-            }
-            match &part.etag {
-                Some(ETag::Hex(hex)) => {
-                    out.extend_from_slice(b",\"etag\":\"");
-                    out.extend_from_slice(hex);
-                    out.push(b'"');
-                }
-                Some(ETag::Other(text)) => {
-                    out.extend_from_slice(b",\"etag\":");
-                    out.extend_from_slice(serde_json::Value::from(&**text).to_string().as_bytes());
-                }
-                None => {}
-            }
-            out.push(b'}');
+            _ => write_rows(out, parts, write_later_part),
         }
     }
 
     fn end(&mut self, out: &mut Vec<u8>, end: &PartsEnd) {
         out.extend_from_slice(b"],\"count\":");
-        out.extend_from_slice(itoa::Buffer::new().format(end.count.unwrap_or(0)).as_bytes());
+        push_number(out, end.count.unwrap_or(0));
         out.push(b'}');
+    }
+}
+
+fn write_later_part(out: &mut Vec<u8>, part: &Part) -> Places {
+    out.push(b',');
+    write_part(out, part)
+}
+
+fn write_part(out: &mut Vec<u8>, part: &Part) -> Places {
+    out.extend_from_slice(b"{\"part_number\":");
+    let mut places = Places { number: push_number(out, part.number), ..Places::default() };
+    if let Some(size) = part.size {
+        out.extend_from_slice(b",\"size\":");
+        push_number(out, size);
+    }
+    if let Some(time) = &part.modified {
+        places.modified = push_between(out, b",\"created\":\"", time.as_bytes(), b"\"");
+    }
+    match &part.etag {
+        Some(ETag::Hex(hex)) => places.etag = push_between(out, b",\"etag\":\"", hex, b"\""),
+        Some(ETag::Other(text)) => {
+            out.extend_from_slice(b",\"etag\":");
+            out.extend_from_slice(serde_json::Value::from(&**text).to_string().as_bytes());
+        }
+        None => {}
+    }
+    out.push(b'}');
+    places
+}
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::protocol::wire::pattern::strategies::config())]
+
+    #[test]
+    fn copied_rows_equal_rows_written_one_by_one(parts in crate::protocol::wire::pattern::strategies::parts()) {
+        let (mut copied, mut written) = (Vec::new(), Vec::new());
+        write_rows(&mut copied, &parts, write_later_part);
+        parts.iter().for_each(|part| _ = write_later_part(&mut written, part));
+        proptest::prop_assert_eq!(String::from_utf8(copied), String::from_utf8(written));
     }
 }

@@ -11,7 +11,11 @@ use crate::{
             Profile,
             xml::{Element, malformed},
         },
-        wire::{PartReader, Step, scan::Scan, text::UTF8_BOM},
+        wire::{
+            PartReader, Step,
+            scan::{Scan, read_rows},
+            text::UTF8_BOM,
+        },
     },
 };
 
@@ -100,11 +104,9 @@ impl PartReader for XmlPartReader {
     fn step(&mut self, input: &[u8], parts: &mut Vec<Part>) -> Result<Step> {
         let mut rest = input;
         if self.place == Place::Root {
-            while let Some((part, after)) = plain_part(rest) {
-                parts.push(part);
-                self.rows += 1;
-                rest = after;
-            }
+            let before = parts.len();
+            rest = read_rows(rest, parts, plain_part);
+            self.rows += (parts.len() - before) as u64;
             rest = &rest[memchr::memchr(b'<', rest).unwrap_or(rest.len())..];
         } else {
             rest = rest.strip_prefix(UTF8_BOM).unwrap_or(rest).trim_ascii_start();
@@ -142,32 +144,28 @@ fn part(element: &Element) -> Result<Part> {
 }
 
 /// The fast path: a part with nothing but the four usual elements, in their usual forms.
-#[inline]
-fn plain_part(input: &[u8]) -> Option<(Part, &[u8])> {
-    let mut scan = Scan(input);
+fn plain_part(scan: &mut Scan) -> Option<()> {
     scan.skip_space();
     scan.expect(b"<Part>")?;
-    let (mut number, mut size, mut etag, mut modified) = (None, None, None, None);
     loop {
         scan.skip_space();
-        if number.is_none() && scan.eat(b"<PartNumber>") {
-            number = Some(scan.number()?.try_into().ok()?);
+        if scan.number.is_none() && scan.eat(b"<PartNumber>") {
+            scan.number = Some(scan.digits()?);
             scan.expect(b"</PartNumber>")?;
-        } else if modified.is_none() && scan.eat(b"<LastModified>") {
-            modified = Some(scan.timestamp()?);
+        } else if scan.modified.is_none() && scan.eat(b"<LastModified>") {
+            scan.modified = Some(scan.timestamp()?);
             scan.expect(b"</LastModified>")?;
-        } else if etag.is_none() && scan.eat(b"<ETag>") {
+        } else if scan.etag.is_none() && scan.eat(b"<ETag>") {
             let quote = |scan: &mut Scan| scan.eat(b"&quot;") || scan.eat(b"\"") || scan.eat(b"&#34;");
-            let quoted = quote(&mut scan);
-            etag = Some(scan.hex_etag()?);
-            (quote(&mut scan) == quoted).then_some(())?;
+            let quoted = quote(scan);
+            scan.etag = Some(scan.hex_etag()?);
+            (quote(scan) == quoted).then_some(())?;
             scan.expect(b"</ETag>")?;
-        } else if size.is_none() && scan.eat(b"<Size>") {
-            size = Some(scan.number()?);
+        } else if scan.size.is_none() && scan.eat(b"<Size>") {
+            scan.size = Some(scan.digits()?);
             scan.expect(b"</Size>")?;
         } else {
-            scan.expect(b"</Part>")?;
-            return Some((Part { number: number?, size, etag, modified }, scan.0));
+            return scan.expect(b"</Part>");
         }
     }
 }
@@ -177,6 +175,42 @@ mod tests {
     use proptest::{prelude::*, test_runner::RngSeed};
 
     use super::*;
+    use crate::protocol::wire::pattern::strategies;
+
+    /// What the fast path reads, and the bytes that it took them from.
+    fn fast(xml: &[u8]) -> (Vec<Part>, &[u8]) {
+        let mut parts = Vec::new();
+        let rest = read_rows(xml, &mut parts, plain_part);
+        (parts, &xml[..xml.len() - rest.len()])
+    }
+
+    fn slow(rows: &[u8]) -> Vec<Part> {
+        let root = Element::parse(&[b"<r>", rows, b"</r>"].concat()).unwrap();
+        root.children().iter().map(|row| part(row).unwrap()).collect()
+    }
+
+    proptest! {
+        #![proptest_config(strategies::config())]
+
+        #[test]
+        fn a_run_of_rows_is_read_as_quick_xml_reads_it(parts in strategies::parts(), damage in strategies::damage()) {
+            let row = |Part { number, size, etag, modified }: &Part| {
+                let (size, time) = (size.unwrap_or(0), modified.unwrap_or(Timestamp::EPOCH));
+                let etag = etag.as_ref().map_or("", ETag::as_str);
+                format!(
+                    "\n<Part><PartNumber>{number}</PartNumber><LastModified>{}</LastModified>\
+                     <ETag>&quot;{etag:0>32}&quot;</ETag><Size>{size}</Size></Part>",
+                    time.as_str()
+                )
+            };
+            let mut xml = (parts.iter().map(row).collect::<String>() + "<End/>").into_bytes();
+            if let Some((at, byte)) = damage {
+                *at.get_mut(&mut xml) = byte;
+            }
+            let (parts, taken) = fast(&xml);
+            prop_assert_eq!(parts, slow(taken));
+        }
+    }
 
     const FIELD: &str = concat!(
         "<PartNumber>[0-9]{1,5}</PartNumber>|<Size>[0-9]{1,20}</Size>|[ \n]|",
@@ -196,9 +230,8 @@ mod tests {
             if let Some((at, byte)) = damage {
                 *at.get_mut(&mut xml) = byte;
             }
-            if let Some((fast, rest)) = plain_part(&xml) {
-                prop_assert_eq!(Ok(fast), part(&Element::parse(&xml[..xml.len() - rest.len()]).unwrap()));
-            }
+            let (parts, taken) = fast(&xml);
+            prop_assert_eq!(parts, slow(taken));
         }
     }
 
@@ -206,6 +239,6 @@ mod tests {
     fn a_part_as_s3_writes_it_takes_the_fast_path() {
         let xml = b"<Part><PartNumber>12</PartNumber><LastModified>2024-02-29T01:02:03.000Z</LastModified>\
                     <ETag>&quot;0123456789abcdef0123456789abcdef&quot;</ETag><Size>5</Size></Part>";
-        assert_eq!(plain_part(xml).map(|(part, _)| (part.number, part.size)), Some((12, Some(5))));
+        assert_eq!(fast(xml).0.first().map(|part| (part.number, part.size)), Some((12, Some(5))));
     }
 }

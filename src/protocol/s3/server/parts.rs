@@ -9,11 +9,11 @@ use super::{
 use crate::{
     model::{Bucket, Context, ETag, ListParts, Owner, Part, PartNumber, PartsEnd, Result, StorageClass},
     protocol::{
-        s3::{
-            Profile,
-            xml::{Writer, push_text},
+        s3::{Profile, xml::Writer},
+        wire::{
+            Head, PartWriter,
+            pattern::{Places, push_between, push_number, write_rows},
         },
-        wire::{Head, PartWriter},
     },
 };
 
@@ -62,37 +62,8 @@ impl PartWriter for XmlPartWriter {
 
     fn parts(&mut self, out: &mut Vec<u8>, parts: &[Part]) {
         out.reserve(parts.len() * PART_BYTES + END_BYTES);
-        let mut digits = itoa::Buffer::new();
-        for part in parts {
-            out.extend_from_slice(b"<Part><PartNumber>");
-            out.extend_from_slice(digits.format(part.number).as_bytes());
-            out.extend_from_slice(b"</PartNumber>");
-            if let Some(time) = &part.modified {
-                out.extend_from_slice(b"<LastModified>");
-                if self.profile.shanghai_dates {
-                    out.extend_from_slice(time.shanghai().as_bytes());
-                } else {
-                    out.extend_from_slice(time.as_bytes());
-                }
-                out.extend_from_slice(b"</LastModified>");
-            }
-            match &part.etag {
-                Some(ETag::Hex(hex)) if self.profile.quoted_etags => {
-                    out.extend_from_slice(b"<ETag>\"");
-                    out.extend_from_slice(hex);
-                    out.extend_from_slice(b"\"</ETag>");
-                }
-                Some(etag) => _ = Writer(out).nest("ETag", |xml| push_text(xml.0, &self.profile.etag(Some(etag)))),
-                None => {}
-            }
-            if let Some(size) = part.size {
-                out.extend_from_slice(b"<Size>");
-                out.extend_from_slice(digits.format(size).as_bytes());
-                out.extend_from_slice(b"</Size>");
-            }
-            out.extend_from_slice(b"</Part>");
-            self.next_marker = part.number;
-        }
+        write_rows(out, parts, |out, part| write_part(self.profile, out, part));
+        self.next_marker = parts.last().map_or(self.next_marker, |part| part.number);
     }
 
     fn end(&mut self, out: &mut Vec<u8>, end: &PartsEnd) {
@@ -103,5 +74,41 @@ impl PartWriter for XmlPartWriter {
         }
         self.owner(xml, "Owner", end.owner.as_ref());
         xml.text("StorageClass", StorageClass::or_standard(end.storage_class.as_ref())).close(ROOT);
+    }
+}
+
+fn write_part(profile: &Profile, out: &mut Vec<u8>, part: &Part) -> Places {
+    out.extend_from_slice(b"<Part><PartNumber>");
+    let mut places = Places { number: push_number(out, part.number), ..Places::default() };
+    out.extend_from_slice(b"</PartNumber>");
+    match &part.modified {
+        Some(time) if profile.shanghai_dates => _ = Writer(out).text("LastModified", &time.shanghai()),
+        Some(time) => places.modified = push_between(out, b"<LastModified>", time.as_bytes(), b"</LastModified>"),
+        None => {}
+    }
+    match &part.etag {
+        Some(ETag::Hex(hex)) if profile.quoted_etags => places.etag = push_between(out, b"<ETag>\"", hex, b"\"</ETag>"),
+        Some(etag) => _ = Writer(out).text("ETag", &profile.etag(Some(etag))),
+        None => {}
+    }
+    if let Some(size) = part.size {
+        Writer(out).number("Size", size);
+    }
+    out.extend_from_slice(b"</Part>");
+    places
+}
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(crate::protocol::wire::pattern::strategies::config())]
+
+    #[test]
+    fn copied_rows_equal_rows_written_one_by_one(parts in crate::protocol::wire::pattern::strategies::parts()) {
+        for profile in [&crate::protocol::s3::profile::S3, &crate::protocol::s3::profile::NOS] {
+            let (mut copied, mut written) = (Vec::new(), Vec::new());
+            write_rows(&mut copied, &parts, |out, part| write_part(profile, out, part));
+            parts.iter().for_each(|part| _ = write_part(profile, &mut written, part));
+            proptest::prop_assert_eq!(String::from_utf8(copied), String::from_utf8(written));
+        }
     }
 }

@@ -24,21 +24,21 @@ impl Writer<'_> {
         self.0.push(b'>');
     }
 
-    #[inline]
+    #[inline(always)]
     fn open(&mut self, name: &str) {
         self.0.push(b'<');
         self.0.extend_from_slice(name.as_bytes());
         self.0.push(b'>');
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn close(&mut self, name: &str) {
         self.0.extend_from_slice(b"</");
         self.0.extend_from_slice(name.as_bytes());
         self.0.push(b'>');
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn nest(&mut self, name: &str, content: impl FnOnce(&mut Self)) -> &mut Self {
         self.open(name);
         content(self);
@@ -46,7 +46,7 @@ impl Writer<'_> {
         self
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn text(&mut self, name: &str, text: &str) -> &mut Self {
         self.nest(name, |writer| push_text(writer.0, text))
     }
@@ -70,8 +70,11 @@ impl Writer<'_> {
 
 /// Control characters become references, as in S3, so that no parser changes a key's line ends.
 pub fn push_text(out: &mut Vec<u8>, text: &str) {
+    let is_escaped = |b: &u8| (*b < 0x20) | (*b == b'<') | (*b == b'>') | (*b == b'&') | (*b == b'"');
     let mut rest = text.as_bytes();
-    while let Some(at) = rest.iter().position(|&b| b < 0x20 || matches!(b, b'<' | b'>' | b'&' | b'"')) {
+    // Without an early exit the usual case, nothing to escape, is checked in vectors.
+    let has_any = rest.iter().fold(false, |any, b| any | is_escaped(b));
+    while has_any && let Some(at) = rest.iter().position(is_escaped) {
         out.extend_from_slice(&rest[..at]);
         match rest[at] {
             b'<' => out.extend_from_slice(b"&lt;"),
