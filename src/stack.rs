@@ -1,6 +1,6 @@
 //! The way of a request, top to bottom. Read this file first.
 
-use std::sync::{Arc, atomic::AtomicU64};
+use std::sync::Arc;
 
 use bytes::Bytes;
 use http::{Request, Response};
@@ -24,22 +24,28 @@ use crate::{
         translate::Translate,
     },
     memory,
-    model::{Abilities, Body, BucketPatterns, Caller, Store},
+    model::{Abilities, Body, BucketPatterns, Budget, Caller, Store},
     protocol,
     telemetry::{RequestMeters, UpstreamMeters},
 };
 
-pub type Stack = Observe<Respond<Gate<Identify, Gate<Limit, Gate<Authenticate, Translate<Gate<Authorize, Route>>>>>>>;
+pub type Stack = Observe<Respond<Gate<Identify, Gate<Limit, Gate<Authenticate, Gate<Authorize, Admitted>>>>>>;
+type Admitted = Translate<Gate<Authorize, Route>>;
 
 /// What outlives a reload, because requests begun under the old settings still count.
 pub struct Shared {
     pub meters: Arc<RequestMeters>,
-    held_bytes: Arc<AtomicU64>,
+    unknown_lengths: Budget,
+    documents: Budget,
 }
 
 impl Shared {
     pub fn new(config: &Config) -> Self {
-        Self { meters: Arc::new(RequestMeters::new(config.dialect)), held_bytes: Arc::default() }
+        Self {
+            meters: Arc::new(RequestMeters::new(config.dialect)),
+            unknown_lengths: Budget::default(),
+            documents: Budget::default(),
+        }
     }
 }
 
@@ -64,8 +70,9 @@ pub fn front(config: &Config, shared: &Shared, routes: Route) -> Stack {
         .layer(gate::layer(Limit { requests: config.limits.requests, meters: meters.clone() }))
         // Before any body is read, so a stranger never gets 100 Continue.
         .layer(gate::layer(Authenticate { codec, keys: config.keys.clone(), anonymous, meters: meters.clone() }))
-        .layer(layer_fn(|inner| Translate { inner, codec, keep_alive }))
-        // After decoding, because a copy's source is checked too.
+        .layer(gate::layer(Authorize { meters: meters.clone() }))
+        .layer(layer_fn(|inner| Translate { inner, codec, keep_alive, documents: shared.documents.clone() }))
+        // Again, for a copy's source.
         .layer(gate::layer(Authorize { meters: meters.clone() }))
         .service(routes)
 }
@@ -84,7 +91,7 @@ pub fn bridge(
         part_numbers,
         region: region.into(),
         stats_timeout: config.timeouts.stats,
-        buffers: BufferBudget { largest_body: config.limits.unknown_length_body, held: shared.held_bytes.clone() },
+        buffers: BufferBudget { largest_body: config.limits.unknown_length_body, held: shared.unknown_lengths.clone() },
     }
 }
 

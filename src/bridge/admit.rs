@@ -73,7 +73,15 @@ pub fn admit_target(call: &Call, target: &mut Target) -> Result<()> {
             .because(format!("The upstream's limit for Content-Disposition is {limit} bytes.")));
     }
     let carried = content.extract_if(.., |(name, _)| upstream.unstored_headers.contains(&name.as_str()));
-    metadata.extend(carried.map(|(name, value)| ([CARRIED, name.as_str()].concat(), value)));
+    for (header, value) in carried {
+        let name = [CARRIED, header.as_str()].concat();
+        if metadata.iter().any(|(taken, _)| *taken == name) {
+            return Err(
+                ErrorKind::InvalidArgument.because(format!("The metadata name {name} is needed to keep {header}."))
+            );
+        }
+        metadata.push((name, value));
+    }
     check_metadata(upstream, metadata)
 }
 

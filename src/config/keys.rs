@@ -35,7 +35,9 @@ fn key_text(section: &mut Section, key: &str, files: &mut Files) -> Result<Optio
     let text = text.trim();
     let allowed = |c: char| if key == "access_key_id" { c.is_ascii_graphic() && c != ',' } else { !c.is_control() };
     if text.is_empty() || !text.chars().all(allowed) {
-        return Err(setting.error("is empty or holds more than the key; give the key alone, on one line"));
+        return Err(
+            setting.error("is empty or has characters that no key has; give the key alone, on one line, in ASCII")
+        );
     }
     Ok(Some(text.into()))
 }

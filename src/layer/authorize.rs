@@ -2,34 +2,49 @@
 
 use std::sync::Arc;
 
-use super::gate::Check;
+use super::{ClientRequest, gate::Check};
 use crate::{
-    model::{ErrorKind, Operation, Result},
+    model::{Bucket, Context, ErrorKind, Operation, Result},
     telemetry::RequestMeters,
 };
 
+/// Checks a request before its body is read, and a copy's source once that is decoded.
 pub struct Authorize {
     pub meters: Arc<RequestMeters>,
+}
+
+impl Authorize {
+    /// ListBuckets names no bucket; routing filters its answer.
+    fn allow(&self, context: &Context, bucket: Option<&Bucket>, writes: bool) -> Result<()> {
+        let refusal = match (context.caller.get(), bucket) {
+            (None, _) => "The request is not signed.".into(),
+            (Some(caller), _) if caller.read_only && writes => "This access key is read-only.".into(),
+            (Some(caller), Some(bucket)) if !caller.buckets.matches(bucket) => {
+                format!("This access key may not use the bucket {}.", &**bucket)
+            }
+            _ => return Ok(()),
+        };
+        self.meters.auth_failure(ErrorKind::AccessDenied);
+        Err(ErrorKind::AccessDenied.because(refusal))
+    }
+}
+
+impl Check<ClientRequest> for Authorize {
+    type Passed = ClientRequest;
+
+    fn check(&self, request: ClientRequest) -> Result<ClientRequest> {
+        self.allow(&request.head.context, request.head.bucket.as_ref(), !request.name.is_read())?;
+        Ok(request)
+    }
 }
 
 impl Check<Operation> for Authorize {
     type Passed = Operation;
 
     fn check(&self, operation: Operation) -> Result<Operation> {
-        let Some(refusal) = refusal(&operation) else { return Ok(operation) };
-        self.meters.auth_failure(ErrorKind::AccessDenied);
-        Err(ErrorKind::AccessDenied.because(refusal))
+        if let Some(source) = operation.action.source() {
+            self.allow(&operation.context, Some(&source.bucket), false)?;
+        }
+        Ok(operation)
     }
-}
-
-fn refusal(Operation { context, bucket, action }: &Operation) -> Option<String> {
-    let Some(caller) = context.caller.get() else { return Some("The request is not signed.".into()) };
-    if caller.read_only && !action.name().is_read() {
-        return Some("This access key is read-only.".into());
-    }
-    // ListBuckets names no bucket; routing filters its answer.
-    let named = Some(bucket).filter(|bucket| !bucket.is_empty());
-    let mut buckets = named.into_iter().chain(action.source().map(|source| &source.bucket));
-    let forbidden = buckets.find(|bucket| !caller.buckets.matches(bucket))?;
-    Some(format!("This access key may not use the bucket {}.", &**forbidden))
 }

@@ -6,10 +6,7 @@ use std::{
 };
 
 use futures_util::TryStreamExt;
-use http::{
-    Response, StatusCode, Version,
-    header::{CONTENT_LENGTH, TRANSFER_ENCODING},
-};
+use http::{Response, StatusCode, Version, header::TRANSFER_ENCODING};
 use tower::{Service, ServiceExt};
 
 use super::timeout::UpstreamRequest;
@@ -17,7 +14,7 @@ use crate::{
     model::{Action, Answer, Body, Error, ErrorKind, MIB, Operation, PartListing, Reply, Result},
     protocol::{
         ClientCodec,
-        wire::{Credentials, Endpoint, read_parts},
+        wire::{Credentials, Endpoint, headers, read_parts},
     },
     telemetry::UpstreamMeters,
 };
@@ -86,12 +83,15 @@ async fn decode(upstream: &Upstream, operation: &Operation, response: Response<B
         }
         return Err(error);
     }
+    // Without a length or chunks, a cut cannot be told from the end. Only a document shows its own end.
+    let is_chunked = || {
+        headers::text(&head.headers, TRANSFER_ENCODING)
+            .is_some_and(|codings| codings.to_ascii_lowercase().ends_with("chunked"))
+    };
+    let unframed = body.length().is_none() && head.version < Version::HTTP_2 && !is_chunked();
     if reads_object {
-        let framed = head.version >= Version::HTTP_2
-            || head.headers.contains_key(CONTENT_LENGTH)
-            || head.headers.contains_key(TRANSFER_ENCODING);
-        if body.is_streamed() && !framed {
-            return Err(Error::bad_reply("the object has no length, so a cut could not be told from its end"));
+        if unframed || !matches!(head.status.as_u16(), 200 | 206 | 304) {
+            return Err(Error::bad_reply(format_args!("its {} holds no object of known length", head.status.as_u16())));
         }
         return Ok(Reply::Object(codec.decode_object(head.status, &head.headers)?.into(), body));
     }
@@ -100,5 +100,11 @@ async fn decode(upstream: &Upstream, operation: &Operation, response: Response<B
         let events = Box::pin(read_parts(reader, body).inspect_err(move |error| meters.error(error.kind)));
         return Ok(Reply::Parts(PartListing { abort, events }));
     }
-    codec.decode(action, &head.headers, &body.collect(LARGEST_DOCUMENT).await.map_err(Error::in_reply)?)
+    let document = body.collect(LARGEST_DOCUMENT).await.map_err(Error::in_reply)?;
+    // These may report a failure in a body that was cut off whole.
+    let reports_in_body = action.name().is_slow() || matches!(action, Action::DeleteObjects(_));
+    if unframed && document.is_empty() && reports_in_body && head.status == StatusCode::OK {
+        return Err(Error::bad_reply("it ends before its result"));
+    }
+    codec.decode(action, head.status, &head.headers, &document)
 }

@@ -142,7 +142,9 @@ fn transport_error(error: BoxError) -> Error {
         return own.clone();
     }
     if causes().any(|cause| cause.downcast_ref::<hyper::Error>().is_some_and(hyper::Error::is_parse)) {
-        return Error::bad_reply("it is not HTTP; check the scheme and port in the upstream's URL");
+        return Error::bad_reply(
+            "it is not HTTP or its head is too large; check the scheme and port in the upstream's URL",
+        );
     }
     let root = causes().last().map(ToString::to_string).unwrap_or_default();
     ErrorKind::UpstreamCut.because(format!("The connection to the upstream broke: {root}."))

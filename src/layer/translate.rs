@@ -14,7 +14,7 @@ use tower::{Service, ServiceExt};
 
 use super::ClientRequest;
 use crate::{
-    model::{Action, Body, Bucket, Context, Error, ErrorKind, MIB, Operation, OperationName, Reply, Result},
+    model::{Action, Body, Bucket, Budget, Context, Error, ErrorKind, MIB, Operation, OperationName, Reply, Result},
     protocol::{
         Content, Input, ServerCodec,
         wire::{self, Head, write_parts},
@@ -23,12 +23,16 @@ use crate::{
 
 /// Room for 10,000 indented parts with checksums, or 1,000 long escaped keys.
 const LARGEST_DOCUMENT: u64 = 8 * MIB;
+/// What documents may hold together while they arrive. Small ones are exempt, so large ones cannot starve them.
+const ALL_DOCUMENTS: u64 = 64 * MIB;
+const SMALL_DOCUMENT: u64 = 64 << 10;
 
 #[derive(Clone)]
 pub struct Translate<S> {
     pub inner: S,
     pub codec: &'static dyn ServerCodec,
     pub keep_alive: Duration,
+    pub documents: Budget,
 }
 
 impl<S> Service<ClientRequest> for Translate<S>
@@ -44,12 +48,15 @@ where
     }
 
     fn call(&mut self, ClientRequest { name, version, mut head, body, .. }: ClientRequest) -> Self::Future {
-        let Self { inner, codec, keep_alive } = self.clone();
+        let (inner, codec, keep_alive) = (self.inner.clone(), self.codec, self.keep_alive);
+        let documents = (!name.is_read()).then(|| self.documents.clone());
         Box::pin(async move {
             codec.check_features(name, &head)?;
             require_length(name, version, &head, &body)?;
-            let input =
-                if name.is_read() { Input::None } else { Box::pin(read_input(codec, name, &mut head, body)).await? };
+            let input = match documents {
+                None => Input::None,
+                Some(documents) => Box::pin(read_input(codec, name, &mut head, body, documents)).await?,
+            };
             let action = codec.decode(name, &mut head, input)?;
             match codec.keep_alive_preamble().filter(|_| name.is_slow()) {
                 None => answer(codec, inner, head, action).await,
@@ -73,7 +80,13 @@ fn require_length(name: OperationName, version: Version, head: &Head, body: &Bod
     Ok(())
 }
 
-async fn read_input(codec: &dyn ServerCodec, name: OperationName, head: &mut Head, body: Body) -> Result<Input> {
+async fn read_input(
+    codec: &dyn ServerCodec,
+    name: OperationName,
+    head: &mut Head,
+    body: Body,
+    documents: Budget,
+) -> Result<Input> {
     use OperationName::*;
     match name {
         PutObject | UploadPart => {
@@ -86,10 +99,16 @@ async fn read_input(codec: &dyn ServerCodec, name: OperationName, head: &mut Hea
             Ok(Input::Payload(payload.with_body(Body::whole(empty))))
         }
         CompleteMultipartUpload | DeleteObjects | CreateBucket => {
-            Ok(Input::Document(codec.payload(name, head, body)?.take()?.collect(LARGEST_DOCUMENT).await?))
+            let (mut document, mut reservation) = (Vec::new(), documents.reserve(ALL_DOCUMENTS));
+            let keep = |chunk: &[u8]| {
+                document.extend_from_slice(chunk);
+                reservation.grow_to((document.len() as u64).saturating_sub(SMALL_DOCUMENT))
+            };
+            codec.payload(name, head, body)?.take()?.for_each(LARGEST_DOCUMENT, keep).await?;
+            Ok(Input::Document(document.into()))
         }
         // Read and dropped, so that the connection stays usable.
-        _ => body.collect(LARGEST_DOCUMENT).await.map(|_| Input::None),
+        _ => body.for_each(LARGEST_DOCUMENT, |_| Ok(())).await.map(|()| Input::None),
     }
 }
 

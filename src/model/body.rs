@@ -68,19 +68,31 @@ impl Body {
     }
 
     /// Reads to the end, refusing as soon as more than `limit` bytes are known to come.
-    pub(crate) async fn collect(mut self, limit: u64) -> Result<Bytes> {
+    pub(crate) async fn collect(self, limit: u64) -> Result<Bytes> {
+        let mut whole = Vec::new();
+        self.for_each(limit, |chunk| {
+            whole.extend_from_slice(chunk);
+            Ok(())
+        })
+        .await?;
+        Ok(whole.into())
+    }
+
+    /// The same, but hands each chunk to `take`.
+    pub(crate) async fn for_each(mut self, limit: u64, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         let too_large = || ErrorKind::DocumentTooLarge.because(format!("The body is over the limit of {limit} bytes."));
         if self.length().is_some_and(|length| length > limit) {
             return Err(too_large());
         }
-        let mut whole = Vec::new();
+        let mut length = 0;
         while let Some(chunk) = self.chunk().await? {
-            if (whole.len() + chunk.len()) as u64 > limit {
+            length += chunk.len() as u64;
+            if length > limit {
                 return Err(too_large());
             }
-            whole.extend_from_slice(&chunk);
+            take(&chunk)?;
         }
-        Ok(whole.into())
+        Ok(())
     }
 }
 

@@ -1,6 +1,7 @@
 //! What a storage request means, free of any wire format.
 
 mod body;
+mod budget;
 mod conditions;
 mod context;
 mod dialect;
@@ -16,6 +17,7 @@ mod store;
 mod time;
 
 pub use body::{Body, Payload};
+pub use budget::{Budget, Reservation};
 pub use conditions::{Conditions, Verdict};
 pub use context::{BucketPatterns, Caller, Context};
 pub use dialect::{Abilities, Dialect, Limits, Promises};

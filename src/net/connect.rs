@@ -11,7 +11,7 @@ use tokio::{
 };
 use tokio_rustls::TlsConnector;
 
-use super::nudge::Nudged;
+use super::upstream_socket::UpstreamSocket;
 use crate::model::{Error, ErrorKind, Result};
 
 pub trait Io: AsyncRead + AsyncWrite + Unpin + Send {}
@@ -37,7 +37,7 @@ impl Connector {
             .map_err(|error| unreachable(format_args!("the DNS look-up of its host name failed ({error})")))?;
         let stream = self.first_to_answer(addresses.collect()).await;
         let stream = stream.map_err(|error| unreachable(format_args!("the connection failed ({error})")))?;
-        let stream = Nudged::new(stream);
+        let stream = UpstreamSocket::new(stream);
         let Some(tls) = &self.tls else { return Ok(Box::new(stream)) };
         let name = ServerName::try_from(host.to_owned())
             .map_err(|_| unreachable("its host name cannot stand in a certificate"))?;

@@ -37,6 +37,7 @@ use crate::{config::Timeouts, layer::limit::ExcessConnection};
 
 /// Room for Baishan's 64 KB of metadata.
 const LARGEST_HEAD: usize = 128 << 10;
+const MOST_HEADERS: usize = 256;
 const MOST_STREAMS: u32 = 256;
 const STREAM_WINDOW: u32 = 512 << 10;
 /// An excess connection gets this long to ask and be told to slow down.
@@ -53,7 +54,7 @@ pub struct Connection {
 impl Connection {
     pub async fn serve(self, stream: TcpStream) {
         let activity = Arc::new(Activity { mid_head: true.into(), ..Activity::default() });
-        let socket = Socket::Open(Nudged::new(stream), activity.clone());
+        let socket = Socket::new(Nudged::new(stream), activity.clone());
         let (tls, timeouts, excess) = (self.live.load().tls.clone(), self.live.load().timeouts, self.excess);
         // Boxed, so that a plain connection does not carry room for TLS.
         let serving = match tls {
@@ -69,9 +70,7 @@ impl Connection {
             _ = self.stopping.wait_for(|stopping| *stopping) => return,
         };
         match handshake {
-            Ok(Ok(stream)) if stream.get_ref().1.alpn_protocol() == Some(b"h2") => {
-                self.http2(stream, activity, timeouts).await
-            }
+            Ok(Ok(stream)) if stream.get_ref().1.alpn_protocol() == Some(b"h2") => self.http2(stream, timeouts).await,
             Ok(Ok(stream)) => self.http1(stream, activity, timeouts).await,
             Ok(Err(error)) => tracing::debug!(%error, "TLS handshake failed"),
             Err(_) => tracing::debug!("TLS handshake timed out"),
@@ -83,7 +82,11 @@ impl Connection {
         let (live, excess) = (self.live, self.excess);
         let service = service_fn(move |request| handle(&live, &activity, excess, request));
         let mut builder = http1::Builder::new();
-        builder.max_buf_size(BUFFER_BYTES).max_header_size(LARGEST_HEAD).header_read_timeout(None);
+        builder
+            .max_buf_size(BUFFER_BYTES)
+            .max_header_size(LARGEST_HEAD)
+            .max_headers(MOST_HEADERS)
+            .header_read_timeout(None);
         drive(
             builder.serve_connection(TokioIo::new(io), service),
             http1::Connection::graceful_shutdown,
@@ -93,8 +96,9 @@ impl Connection {
         .await;
     }
 
-    async fn http2(self, io: impl Io + 'static, activity: Arc<Activity>, timeouts: Timeouts) {
-        // Bytes read between requests are the protocol's own frames, not a slow head.
+    async fn http2(self, io: impl Io + 'static, timeouts: Timeouts) {
+        // Not the socket's: pings move bytes too, so only requests and their replies count.
+        let activity = Arc::new(Activity::default());
         let silence = watchdog(activity.clone(), timeouts.client_idle, timeouts.client_idle);
         let (live, excess) = (self.live, self.excess);
         let service = service_fn(move |request| {
@@ -124,12 +128,13 @@ fn handle(
     if excess {
         request.extensions_mut().insert(ExcessConnection);
     }
+    let version = request.version();
     let (working, activity) = (Working::new(activity.clone()), activity.clone());
     live.load().stack.clone().call(request).map(move |response| {
         drop(working);
         let mut response = response?;
         header_case::apply(&mut response);
-        Ok(response.map(|body| Tracked::new(body, activity)))
+        Ok(response.map(|body| Tracked::new(body, activity, version)))
     })
 }
 

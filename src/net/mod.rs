@@ -11,6 +11,7 @@ pub mod reload;
 mod reply_body;
 pub mod signals;
 mod socket;
+mod upstream_socket;
 
 pub use pool::Pool;
 

@@ -23,6 +23,7 @@ const INTERVAL: Duration = Duration::from_millis(100);
 pub struct Nudged {
     stream: TcpStream,
     blocked: Option<Pin<Box<Sleep>>>,
+    stalled: bool,
 }
 
 impl Nudged {
@@ -30,7 +31,21 @@ impl Nudged {
         // Neither option is essential, so a failure is passed over.
         let _ = stream.set_nodelay(true);
         let _ = SockRef::from(&stream).set_tcp_keepalive(&TcpKeepalive::new().with_time(Duration::from_secs(30)));
-        Self { stream, blocked: None }
+        Self { stream, blocked: None, stalled: false }
+    }
+
+    pub fn socket(&self) -> SockRef<'_> {
+        SockRef::from(&self.stream)
+    }
+
+    /// Whether a write has stayed blocked for a whole interval since this was last asked.
+    pub fn take_stalled(&mut self) -> bool {
+        std::mem::take(&mut self.stalled)
+    }
+
+    /// Makes closing drop what is unsent, and show the peer an error in place of an end.
+    pub fn reset_on_close(&self) {
+        let _ = self.socket().set_linger(Some(Duration::ZERO));
     }
 }
 
@@ -60,8 +75,8 @@ impl AsyncWrite for Nudged {
         }
         loop {
             ready!(self.blocked.get_or_insert_with(|| Box::pin(sleep(INTERVAL))).as_mut().poll(cx));
-            self.blocked = None;
-            match SockRef::from(&self.stream).send_vectored(slices) {
+            (self.blocked, self.stalled) = (None, true);
+            match self.socket().send_vectored(slices) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
                 written => return Poll::Ready(written),
             }

@@ -25,6 +25,8 @@ use crate::{config::UpstreamConfig, model::Body};
 /// A connection is dropped at its second sweep, so before most servers close an idle one.
 const SWEEP_INTERVAL: Duration = Duration::from_secs(5);
 const MOST_IDLE: usize = 1024;
+/// Room for 2 KB of metadata in the smallest pieces.
+const MOST_REPLY_HEADERS: usize = 1024;
 
 type Sending = BoxFuture<'static, Result<Response<PooledBody>, BoxError>>;
 
@@ -109,7 +111,8 @@ impl Shared {
 
     async fn open(&self, authority: Authority) -> Result<Connection, BoxError> {
         let io = TokioIo::new(self.connector.connect(&authority).await?);
-        let (sender, driver) = http1::Builder::new().max_buf_size(BUFFER_BYTES).handshake(io).await?;
+        let (sender, driver) =
+            http1::Builder::new().max_buf_size(BUFFER_BYTES).max_headers(MOST_REPLY_HEADERS).handshake(io).await?;
         Ok(Connection { authority, sender, task: tokio::spawn(driver).abort_handle(), swept: false })
     }
 

@@ -2,13 +2,14 @@
 
 use std::{
     pin::Pin,
-    sync::Arc,
+    sync::{Arc, atomic::Ordering::Relaxed},
     task::{Context, Poll},
     time::Duration,
 };
 
 use bytes::Bytes;
-use http_body::{Frame, SizeHint};
+use http::Version;
+use http_body::{Body as _, Frame, SizeHint};
 use http_body_util::BodyExt;
 use tokio::sync::mpsc;
 
@@ -26,11 +27,22 @@ pub struct Tracked {
     body: ResponseBody,
     activity: Arc<Activity>,
     waiting: Option<Working>,
+    /// HTTP/1.0 has no chunks, so a clean close would pass for the end of a body of unknown length.
+    ends_by_close: bool,
 }
 
 impl Tracked {
-    pub fn new(body: ResponseBody, activity: Arc<Activity>) -> Self {
-        Self { body, activity, waiting: None }
+    pub fn new(body: ResponseBody, activity: Arc<Activity>, version: Version) -> Self {
+        let ends_by_close = version < Version::HTTP_11 && body.size_hint().exact().is_none();
+        Self { body, activity, waiting: None, ends_by_close }
+    }
+}
+
+impl Drop for Tracked {
+    fn drop(&mut self) {
+        if self.ends_by_close && !self.body.is_end_stream() {
+            self.activity.cut_short.store(true, Relaxed);
+        }
     }
 }
 
@@ -61,10 +73,10 @@ impl http_body::Body for Tracked {
 /// Gives up on one HTTP/2 stream that is not read, however busy its connection is. Nothing polls
 /// such a body, so a task of its own keeps the time.
 pub fn per_stream(body: Tracked, idle: Duration) -> Body {
-    if http_body::Body::is_end_stream(&body) {
+    if body.is_end_stream() {
         return Body::default();
     }
-    let length = http_body::Body::size_hint(&body).exact();
+    let length = body.size_hint().exact();
     let (sender, mut pieces) = mpsc::channel(1);
     tokio::spawn(async move {
         tokio::select! {
@@ -83,6 +95,7 @@ pub fn per_stream(body: Tracked, idle: Duration) -> Body {
 
 /// Sends `None` after a whole body; a channel that closes without it is a failure.
 async fn relay(mut body: Tracked, sender: &mpsc::Sender<Option<Bytes>>, idle: Duration) -> Option<()> {
+    let _keeps_its_own_time = Working::new(body.activity.clone());
     while let Some(frame) = body.frame().await {
         let mut data = frame.ok()?.into_data().ok()?;
         while !data.is_empty() {

@@ -31,6 +31,8 @@ pub struct Activity {
     pub mid_head: AtomicBool,
     /// Requests for which the gateway has nothing to send yet.
     pub working: AtomicUsize,
+    /// A reply whose only end is the end of the connection has not been finished.
+    pub cut_short: AtomicBool,
 }
 
 impl Activity {
@@ -57,20 +59,33 @@ impl Drop for Working {
     }
 }
 
-pub enum Socket {
-    Open(Nudged, Arc<Activity>),
-    Lingering(BoxFuture<'static, ()>),
-    Closed,
+pub struct Socket {
+    /// Until it is shut down.
+    stream: Option<Nudged>,
+    lingering: Option<BoxFuture<'static, ()>>,
+    activity: Arc<Activity>,
+}
+
+impl Drop for Socket {
+    fn drop(&mut self) {
+        if let Some(stream) = self.stream.as_ref().filter(|_| self.activity.cut_short.load(Relaxed)) {
+            stream.reset_on_close();
+        }
+    }
 }
 
 impl Socket {
+    pub fn new(stream: Nudged, activity: Arc<Activity>) -> Self {
+        Self { stream: Some(stream), lingering: None, activity }
+    }
+
     fn poll_open<T>(
         &mut self,
         io: impl FnOnce(Pin<&mut Nudged>, &Activity) -> Poll<io::Result<T>>,
     ) -> Poll<io::Result<T>> {
-        match self {
-            Self::Open(stream, activity) => io(Pin::new(stream), activity),
-            _ => Poll::Ready(Err(io::ErrorKind::NotConnected.into())),
+        match &mut self.stream {
+            Some(stream) => io(Pin::new(stream), &self.activity),
+            None => Poll::Ready(Err(io::ErrorKind::NotConnected.into())),
         }
     }
 }
@@ -119,13 +134,12 @@ impl AsyncWrite for Socket {
 
     fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let this = self.get_mut();
-        *this = match std::mem::replace(this, Self::Closed) {
-            Self::Open(stream, _) => Self::Lingering(Box::pin(linger(stream))),
-            other => other,
-        };
-        if let Self::Lingering(lingering) = this {
+        if let Some(stream) = this.stream.take() {
+            this.lingering = Some(Box::pin(linger(stream)));
+        }
+        if let Some(lingering) = &mut this.lingering {
             ready!(lingering.as_mut().poll(cx));
-            *this = Self::Closed;
+            this.lingering = None;
         }
         Poll::Ready(Ok(()))
     }

@@ -93,7 +93,7 @@ pub trait ClientCodec: Send + Sync {
     fn decode_parts(&'static self, headers: &HeaderMap) -> (Option<ScheduledAbort>, Box<dyn PartReader>);
 
     /// Reads any other successful reply.
-    fn decode(&self, action: &Action, headers: &HeaderMap, document: &[u8]) -> Result<Reply>;
+    fn decode(&self, action: &Action, status: StatusCode, headers: &HeaderMap, document: &[u8]) -> Result<Reply>;
 }
 
 fn xml_profile(dialect: Dialect) -> Option<&'static s3::Profile> {

@@ -12,6 +12,7 @@ mod chunked;
 mod connections;
 mod copies;
 mod deletes;
+mod documents;
 mod framing;
 mod keys;
 mod listing_model;

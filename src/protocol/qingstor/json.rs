@@ -10,6 +10,7 @@ use crate::{
 };
 
 const DEEPEST: usize = 32;
+const LARGEST_EXACT: f64 = (1u64 << 53) as f64;
 
 pub fn malformed(fault: impl Display) -> Error {
     ErrorKind::MalformedBody.because(format!("The JSON is not valid: {}.", excerpt(&fault.to_string())))
@@ -51,7 +52,7 @@ pub fn value_length(input: &[u8]) -> Result<Option<usize>> {
     Ok(None)
 }
 
-/// A whole number, which some clients send as a string.
+/// A whole number, which some clients send as a string or as `1.0`.
 #[derive(Clone, Copy)]
 pub struct Number(pub u64);
 
@@ -59,6 +60,7 @@ pub struct Number(pub u64);
 #[serde(untagged, expecting = "expected a whole number or a string")]
 enum Scalar {
     Number(u64),
+    Float(f64),
     Text(String),
 }
 
@@ -66,6 +68,10 @@ impl<'de> Deserialize<'de> for Number {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
         match Scalar::deserialize(deserializer)? {
             Scalar::Number(number) => Ok(Self(number)),
+            Scalar::Float(number) if number.fract() == 0.0 && (0.0..LARGEST_EXACT).contains(&number) => {
+                Ok(Self(number as u64))
+            }
+            Scalar::Float(_) => Err(D::Error::custom("expected a whole number")),
             Scalar::Text(text) => {
                 text.trim().parse().map(Self).map_err(|_| D::Error::custom("expected a whole number"))
             }
@@ -87,6 +93,7 @@ impl<'de> Deserialize<'de> for Date {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
         let time = match Option::<Scalar>::deserialize(deserializer)? {
             Some(Scalar::Number(seconds)) => seconds.try_into().ok().and_then(Timestamp::from_unix),
+            Some(Scalar::Float(seconds)) => Timestamp::from_unix(seconds as i64),
             Some(Scalar::Text(text)) if !text.is_empty() => Timestamp::parse(&text),
             _ => return Ok(Self(None)),
         };

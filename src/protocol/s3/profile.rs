@@ -41,6 +41,8 @@ pub struct Profile {
     pub location_constraint: bool,
     /// Complete and copy may answer 200 and then fail in the body.
     pub errors_in_200: bool,
+    /// A copy, a move, or a quiet delete with nothing to report, has no body.
+    pub empty_results: bool,
     pub status_in_error_body: bool,
     pub lower_case_classes: bool,
     /// Metadata that the server adds by itself.
@@ -175,6 +177,7 @@ const AWS: Profile = Profile {
     url_encoding: true,
     location_constraint: true,
     errors_in_200: true,
+    empty_results: false,
     status_in_error_body: false,
     lower_case_classes: false,
     server_metadata: &[],
@@ -235,6 +238,7 @@ pub static NOS: Profile = Profile {
     url_encoding: false,
     location_constraint: false,
     errors_in_200: false,
+    empty_results: true,
     lower_case_classes: true,
     errors: &[
         (ErrorKind::SignatureMismatch, 403, "AccessDenied"),

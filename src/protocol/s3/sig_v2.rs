@@ -100,7 +100,7 @@ impl Variant {
         };
         let mut starts = vec![text_before_resource(head.method(), &head.headers, claim.date, names.prefix)];
         if self.python_quirks && !self.scheme.is_presigned(head) {
-            starts.extend(python_start(head, claim.date, names.prefix, now));
+            starts.extend(python_start(head, claim.date, names, now));
         }
         let paths = self.signed_paths(head);
         let resources = paths.iter().flat_map(|path| [(path, true), (path, false)]);
@@ -146,14 +146,15 @@ impl Variant {
 }
 
 /// The start of the string as NOS's Python SDK makes it, where that can differ.
-fn python_start(head: &Head, date: &str, prefix: &str, now: i64) -> Option<Vec<u8>> {
+fn python_start(head: &Head, date: &str, names: &HeaderNames, now: i64) -> Option<Vec<u8>> {
     // With Expires in its place the date is unsigned, so the request could be replayed for ever.
     // It is taken only while Expires itself has not passed, like a presigned URL.
     let expires =
         head.header(EXPIRES).filter(|expires| Timestamp::parse(expires).is_some_and(|expires| expires.unix() >= now));
     let mut headers = head.headers.clone();
     let mut changed = expires.is_some();
-    for value in headers.values_mut() {
+    // Only metadata: an unsigned quote on a copy's source would name another key.
+    for (_, value) in headers.iter_mut().filter(|(name, _)| name.as_str().starts_with(names.meta_prefix)) {
         let Ok(text) = std::str::from_utf8(value.as_bytes()) else { continue };
         let bare = text.trim().trim_matches(['"', '\'']);
         if bare.len() != text.len() {
@@ -161,5 +162,5 @@ fn python_start(head: &Head, date: &str, prefix: &str, now: i64) -> Option<Vec<u
             changed = true;
         }
     }
-    changed.then(|| text_before_resource(head.method(), &headers, expires.unwrap_or(date), prefix))
+    changed.then(|| text_before_resource(head.method(), &headers, expires.unwrap_or(date), names.prefix))
 }

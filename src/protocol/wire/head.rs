@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use http::{Extensions, HeaderMap, Method, header::HOST};
 
-use super::{Query, headers, percent, text::cut};
+use super::{Query, headers, percent, refusals, text::cut};
 use crate::{
     model::{Bucket, Context, ErrorKind, Key, Result},
     protocol::ServerCodec,
@@ -30,6 +30,7 @@ impl Head {
         domains: &[String],
         codec: &dyn ServerCodec,
     ) -> Result<Self> {
+        refusals::check_repeats(&headers)?;
         // HTTP/2 has no Host header, and an absolute request line outranks it.
         if let Some(authority) = context.uri.authority() {
             let names_same_host = headers::text(&headers, HOST)

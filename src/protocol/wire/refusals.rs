@@ -1,6 +1,9 @@
 //! Refuses what cannot be kept, so that it never runs as a plainer request.
 
-use http::header::{CONTENT_RANGE, IF_MATCH, IF_NONE_MATCH, IF_UNMODIFIED_SINCE};
+use http::{
+    HeaderMap,
+    header::{CONTENT_RANGE, IF_MATCH, IF_NONE_MATCH, IF_UNMODIFIED_SINCE},
+};
 
 use super::{Head, HeaderNames, text::excerpt};
 use crate::model::{Error, ErrorKind, OperationName, Result};
@@ -44,6 +47,26 @@ pub fn unknown_call(head: &Head, is_ambient: impl Fn(&str) -> bool) -> Error {
     ErrorKind::MethodNotAllowed.because(format!("{} is not allowed on this resource.", excerpt(head.method().as_str())))
 }
 
+/// A signature covers the first of these lines, or all of them joined. Using another reading would
+/// let a signed request be altered.
+pub fn check_repeats(headers: &HeaderMap) -> Result<()> {
+    if headers.len() == headers.keys_len() {
+        return Ok(());
+    }
+    let is_single = |name: &str| {
+        let vendor_name = VENDOR_PREFIXES.iter().find_map(|prefix| name.strip_prefix(prefix));
+        matches!(name, "authorization" | "content-md5" | "content-type" | "date" | "expires" | "host" | "range")
+            || vendor_name.is_some_and(|short| !short.starts_with("meta-"))
+    };
+    match headers.keys().find(|name| is_single(name.as_str()) && headers.get_all(*name).iter().nth(1).is_some()) {
+        Some(name) => {
+            Err(ErrorKind::InvalidArgument
+                .because(format!("The header {} may be sent only once.", excerpt(name.as_str()))))
+        }
+        None => Ok(()),
+    }
+}
+
 /// Refuses each parameter that is not `understood`. A read may carry others that have a value and
 /// name no sub-resource, such as a cache-buster on a link.
 pub fn check_parameters(
@@ -81,6 +104,12 @@ pub fn check_headers(
         return Ok(());
     }
     use OperationName::*;
+    let mut about_source = names.copy_conditions.iter().chain(&names.source_key).chain([&names.copy_range]);
+    if matches!(operation, PutObject | UploadPart)
+        && let Some(name) = about_source.find(|name| head.header(**name).is_some_and(|value| !value.is_empty()))
+    {
+        return Err(ErrorKind::InvalidArgument.because(format!("{name} needs {}.", names.copy_source)));
+    }
     let takes_tags = matches!(operation, PutObject | CopyObject | MoveObject | CompleteMultipartUpload);
     let unkept = [IF_UNMODIFIED_SINCE, CONTENT_RANGE, IF_MATCH, IF_NONE_MATCH];
     match unkept.iter().take(if takes_tags { 2 } else { 4 }).find(|name| head.headers.contains_key(*name)) {

@@ -45,11 +45,11 @@ fn by_status(operation: OperationName, status: StatusCode, no_code: bool) -> Err
         402 => AccountProblem,
         403 => AccessDenied,
         404 => match operation {
+            // For these two, "not found" can count as success, so a front proxy's 404 must not say it.
+            DeleteObject | AbortMultipartUpload => UpstreamBadReply,
             ListBuckets => UpstreamBadReply,
-            GetObject | HeadObject | GetObjectTagging | DeleteObject | CopyObject | MoveObject | UploadPartCopy => {
-                NoSuchKey
-            }
-            ListParts | UploadPart | CompleteMultipartUpload | AbortMultipartUpload => NoSuchUpload,
+            GetObject | HeadObject | GetObjectTagging | CopyObject | MoveObject | UploadPartCopy => NoSuchKey,
+            ListParts | UploadPart | CompleteMultipartUpload => NoSuchUpload,
             _ => NoSuchBucket,
         },
         405 => MethodNotAllowed,

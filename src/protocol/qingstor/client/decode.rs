@@ -217,6 +217,10 @@ fn deletions(keys: &[Key], document: &[u8]) -> Result<Vec<Deletion>> {
     struct Outcome {
         errors: Option<Vec<Failure>>,
     }
+    let fields: serde_json::Map<_, _> = json::parse(document)?;
+    if !(fields.is_empty() || fields.contains_key("errors") || fields.contains_key("deleted")) {
+        return Err(Error::bad_reply("it is not the result of a delete"));
+    }
     let failures = json::parse::<Outcome>(document)?.errors.unwrap_or_default().into_iter().map(|mut failure| {
         let key = failure.key.take().unwrap_or_default();
         (key, failure.into_error(OperationName::DeleteObjects, StatusCode::INTERNAL_SERVER_ERROR))

@@ -4,7 +4,7 @@ mod decode;
 pub mod parts;
 
 use base64::prelude::*;
-use http::{HeaderMap, HeaderName, Request, StatusCode};
+use http::{HeaderMap, HeaderName, Request, StatusCode, header::ETAG};
 use md5::{Digest, Md5};
 use serde_json::{Value, json};
 
@@ -112,14 +112,21 @@ impl ClientCodec for QingStor {
         (None, Box::<parts::JsonPartReader>::default())
     }
 
-    fn decode(&self, action: &Action, headers: &HeaderMap, document: &[u8]) -> Result<Reply> {
+    fn decode(&self, action: &Action, status: StatusCode, headers: &HeaderMap, document: &[u8]) -> Result<Reply> {
         if !document.trim_ascii().is_empty() {
             let failure: decode::Failure = json::parse(document).map_err(Error::in_reply)?;
             if failure.is_present() {
                 return Err(failure.into_error(action.name(), StatusCode::INTERNAL_SERVER_ERROR));
             }
         }
-        decode::decode(action, headers, document).map_err(Error::in_reply)
+        let reply = decode::decode(action, headers, document).map_err(Error::in_reply)?;
+        // QingStor confirms a write with 201 or 204 and no body. A plain 200 may be a proxy's own page.
+        let is_bare = matches!(reply, Reply::Done | Reply::Written(_)) && !action.name().is_read();
+        let is_marked = document.is_empty() && (headers.contains_key(&NAMES.request_id) || headers.contains_key(ETAG));
+        if is_bare && status == StatusCode::OK && !is_marked {
+            return Err(Error::bad_reply("it answers 200 where QingStor confirms with 201 or 204"));
+        }
+        Ok(reply)
     }
 }
 

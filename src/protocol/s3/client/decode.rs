@@ -31,13 +31,19 @@ pub fn decode(profile: &Profile, action: &Action, headers: &HeaderMap, root: Opt
             Reply::UploadCreated(UploadId::new(expect(&["InitiateMultipartUploadResult"])?.exact("UploadId")?)?)
         }
         Action::CompleteMultipartUpload(_) => written(&expect(&["CompleteMultipartUploadResult"])?),
-        Action::CopyObject(_) | Action::MoveObject(_) if is_empty && !profile.promises.copy_result => from_headers(),
+        Action::CopyObject(_) | Action::MoveObject(_) if is_empty && profile.empty_results => from_headers(),
         // Baishan answers a part's copy with the object's root element.
         Action::CopyObject(_) | Action::MoveObject(_) | Action::UploadPartCopy(..) => {
-            written(&expect(&["CopyObjectResult", "CopyPartResult", "MoveObjectResult"])?)
+            let result = expect(&["CopyObjectResult", "CopyPartResult", "MoveObjectResult"])?;
+            if result.children().is_empty() {
+                return Err(Error::bad_reply("its copy result is empty"));
+            }
+            written(&result)
         }
-        // NOS has no body when a quiet call has nothing to report.
-        Action::DeleteObjects(keys) if is_empty => Reply::Deleted(deletions(profile, keys, &Element::default())?),
+
+        Action::DeleteObjects(keys) if is_empty && profile.empty_results => {
+            Reply::Deleted(deletions(profile, keys, &Element::default())?)
+        }
         Action::DeleteObjects(keys) => Reply::Deleted(deletions(profile, keys, &expect(&["DeleteResult"])?)?),
         _ if !is_empty => return Err(Error::bad_reply("it has a document where none belongs")),
         Action::PutObject(_) | Action::UploadPart(..) => from_headers(),

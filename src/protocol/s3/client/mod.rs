@@ -65,7 +65,7 @@ impl ClientCodec for Profile {
         (abort, Box::new(parts::XmlPartReader::new(self)))
     }
 
-    fn decode(&self, action: &Action, headers: &HeaderMap, document: &[u8]) -> Result<Reply> {
+    fn decode(&self, action: &Action, _: StatusCode, headers: &HeaderMap, document: &[u8]) -> Result<Reply> {
         let root = (!document.trim_ascii().is_empty())
             .then(|| Element::parse(document))
             .transpose()

@@ -34,6 +34,7 @@ pub struct XmlPartReader {
     place: Place,
     root: String,
     rows: u64,
+    stated_page: Option<u64>,
     end: PartsEnd,
 }
 
@@ -46,7 +47,14 @@ enum Item {
 
 impl XmlPartReader {
     pub fn new(profile: &'static Profile) -> Self {
-        Self { profile, place: Place::Prolog, root: String::new(), rows: 0, end: PartsEnd::default() }
+        Self {
+            profile,
+            place: Place::Prolog,
+            root: String::new(),
+            rows: 0,
+            stated_page: None,
+            end: PartsEnd::default(),
+        }
     }
 
     /// Reads one item from input that starts with `<`. An error may only mean that it is not all here.
@@ -89,6 +97,8 @@ impl XmlPartReader {
             self.rows += 1;
         } else if child.is("IsTruncated") {
             self.end.truncated = child.as_flag()?;
+        } else if child.is("MaxParts") {
+            self.stated_page = child.text.trim().parse().ok();
         } else if child.is("Owner") {
             self.end.owner = owner(child);
         } else if child.is("Initiator") {
@@ -128,8 +138,9 @@ impl PartReader for XmlPartReader {
         if self.place != Place::Epilog {
             return Err(Error::bad_reply("the part listing ends early"));
         }
-        // Without IsTruncated, only a page shorter than asked shows the end.
-        self.end.count = self.end.truncated.is_none().then_some(self.rows);
+        // Without IsTruncated, only a page shorter than both asked and stated shows the end.
+        self.end.count = Some(self.rows)
+            .filter(|rows| self.end.truncated.is_none() && self.stated_page.is_none_or(|page| *rows < page));
         Ok(std::mem::take(&mut self.end))
     }
 }

@@ -54,9 +54,8 @@ enum Mode {
 }
 
 fn mode(head: &Head) -> Result<Mode> {
-    // Without SigV4 there is no mode, and only these headers tell of the framing.
-    let framed = request::names_framing(head)
-        && (head.headers.contains_key("x-amz-trailer") || head.headers.contains_key("x-amz-decoded-content-length"));
+    // Without SigV4 there is no mode, and only Content-Encoding tells of the framing.
+    let framed = request::names_framing(head);
     match head.header(CONTENT_SHA256) {
         None | Some(UNSIGNED_PAYLOAD) => Ok(if framed { Mode::Chunked } else { Mode::Plain }),
         Some("STREAMING-UNSIGNED-PAYLOAD-TRAILER") => Ok(Mode::Chunked),
@@ -66,7 +65,7 @@ fn mode(head: &Head) -> Result<Mode> {
         Some(mode) if mode.starts_with("STREAMING-") => {
             Err(Error::not_implemented(format_args!("the payload mode {}", excerpt(mode))))
         }
-        Some(_) if framed => {
+        Some(_) if framed && head.headers.contains_key("x-amz-decoded-content-length") => {
             Err(ErrorKind::InvalidRequest
                 .because("An aws-chunked body needs a STREAMING mode in x-amz-content-sha256."))
         }
@@ -114,16 +113,19 @@ fn trailer_check(head: &Head, mode: Mode) -> Result<Option<Check>> {
 }
 
 fn unframed(head: &mut Head, mode: Mode, trailer: Option<&Check>, body: Body) -> Result<Body> {
+    let length = head.header("x-amz-decoded-content-length").map(str::parse).transpose();
+    let length =
+        length.map_err(|_| ErrorKind::InvalidArgument.because("x-amz-decoded-content-length must be a number."))?;
     let signer = match mode {
+        Mode::Plain | Mode::Hashed(_) if length.is_some() && length != body.length() => {
+            return Err(ErrorKind::InvalidRequest.because("x-amz-decoded-content-length needs an aws-chunked body."));
+        }
         Mode::Plain | Mode::Hashed(_) => return Ok(body),
         Mode::Chunked => None,
         Mode::SignedChunks => Some(head.notes.remove::<ChunkSigner>().ok_or_else(|| {
             ErrorKind::InvalidRequest.because("Signed chunks need a request signed with Signature Version 4.")
         })?),
     };
-    let length = head.header("x-amz-decoded-content-length").map(str::parse).transpose();
-    let length =
-        length.map_err(|_| ErrorKind::InvalidArgument.because("x-amz-decoded-content-length must be a number."))?;
     Ok(Decoder::new(signer, trailer.map(|check| (check.name, check.stated.clone()))).decode(body, length))
 }
 

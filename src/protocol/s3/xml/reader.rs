@@ -1,6 +1,10 @@
 use std::{fmt::Display, str::FromStr};
 
-use quick_xml::{Reader, escape::resolve_xml_entity, events::Event};
+use quick_xml::{
+    Reader,
+    escape::resolve_xml_entity,
+    events::{BytesDecl, Event},
+};
 
 use crate::{
     model::{Error, ErrorKind, Result},
@@ -22,6 +26,10 @@ pub fn malformed(fault: impl Display) -> Error {
     ErrorKind::MalformedBody.because(format!("The XML is not valid: {}.", excerpt(&fault.to_string())))
 }
 
+fn names_other_encoding(declaration: &BytesDecl) -> bool {
+    declaration.encoding().and_then(|name| name.ok()).is_some_and(|name| !name.to_ascii_lowercase().starts_with("utf"))
+}
+
 impl Element {
     pub fn parse(document: &[u8]) -> Result<Self> {
         let text = text::decode(document).map_err(malformed)?;
@@ -34,6 +42,10 @@ impl Element {
                 }
                 Event::Empty(empty) if root.is_none() => root = Some(Self::named(empty.local_name().as_ref())),
                 Event::Text(text) if text.trim().is_empty() => {}
+                // Bytes of another encoding can happen to be valid UTF-8, and would then name another key.
+                Event::Decl(declaration) if !text.is_ascii() && names_other_encoding(&declaration) => {
+                    return Err(malformed("it declares an encoding other than UTF-8 or UTF-16; use UTF-8"));
+                }
                 Event::Decl(_) | Event::Comment(_) | Event::PI(_) => {}
                 Event::DocType(_) => return Err(malformed("a DTD is not allowed")),
                 Event::Eof => return root.ok_or_else(|| malformed("it is empty")),
