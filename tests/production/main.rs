@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod ambiguous;
 mod check;
 mod configuration;
 mod documents;
@@ -19,3 +20,4 @@ mod shutdown;
 mod slow_operations;
 mod timeouts;
 mod tls;
+mod unconfirmed;

@@ -220,3 +220,23 @@ async fn waiting_for_the_upstream_is_not_held_against_the_client() {
     assert_eq!(head.ok().text(), "two halves");
     assert_eq!(body.expect("a pause within upstream_idle broke the reply").ok().text(), "two halves");
 }
+
+#[tokio::test]
+async fn an_upload_that_fits_in_the_kernels_buffers_does_not_time_out_while_it_drains() {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    const SIZE: usize = 2_000_000;
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let gateway = with_timeouts(&["upstream_headers", "upstream_idle"], "3s").before(listener.local_addr().unwrap());
+    tokio::spawn(async move {
+        let (mut stream, _) = listener.accept().await.unwrap();
+        let mut piece = vec![0; 16 << 10];
+        // The body is zeros and then a 1.
+        while let length @ 1.. = stream.read(&mut piece).await.unwrap()
+            && piece[length - 1] != 1
+        {
+            pause(40).await;
+        }
+        stream.write_all(b"HTTP/1.1 201 Created\r\netag: \"tag\"\r\ncontent-length: 0\r\n\r\n").await.unwrap();
+    });
+    gateway.put("/bucket/key", [vec![0; SIZE], vec![1]].concat()).await.ok();
+}

@@ -111,3 +111,22 @@ async fn an_upstreams_certificate_is_always_verified() {
         assert_mentions(answer.text(), &[if is_trusted { "content" } else { "certificate" }]);
     }
 }
+
+#[tokio::test]
+async fn pings_do_not_keep_an_unused_http_2_connection_open() {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    let (setup, certificate) =
+        (Setup::new("s3", "qingstor").top("[timeouts]\nclient_idle = '1s'"), Certificate::loopback());
+    let process = serve_tls(&setup.toml(([127, 0, 0, 1], 1).into()), &certificate).await;
+    let stream = tokio::net::TcpStream::connect(process.address()).await.unwrap();
+    let mut stream = certificate.connector(&["h2"]).connect(process.address().ip().into(), stream).await.unwrap();
+    let (settings, ping) = (b"\0\0\0\x04\0\0\0\0\0", b"\0\0\x08\x06\0\0\0\0\0whatever");
+    stream.write_all(&[&b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"[..], settings].concat()).await.unwrap();
+    let mut answered = 0;
+    while stream.write_all(ping).await.is_ok() && matches!(stream.read(&mut [0; 256]).await, Ok(1..)) {
+        answered += 1;
+        assert!(answered < 300, "the connection is still open");
+        pause(100).await;
+    }
+    assert!(answered > 0);
+}
