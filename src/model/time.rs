@@ -73,7 +73,23 @@ impl Timestamp {
     }
 
     fn from_instant(instant: jiff::Timestamp) -> Option<Self> {
-        Self::from_canonical(format!("{instant:.3}").as_bytes().try_into().ok()?)
+        let (time, mut text) = (Offset::UTC.to_datetime(instant), Self::EPOCH.0);
+        let fields = [
+            time.year(),
+            time.month().into(),
+            time.day().into(),
+            time.hour().into(),
+            time.minute().into(),
+            time.second().into(),
+            time.millisecond(),
+        ];
+        for (value, place) in fields.into_iter().zip([0..4, 5..7, 8..10, 11..13, 14..16, 17..19, 20..23]) {
+            text[place].iter_mut().rfold(u16::try_from(value).ok()?, |left, digit| {
+                *digit = b'0' + (left % 10) as u8;
+                left / 10
+            });
+        }
+        Self::from_canonical(&text)
     }
 
     fn instant(self) -> jiff::Timestamp {

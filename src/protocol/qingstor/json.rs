@@ -1,8 +1,11 @@
 //! JSON as QingStor and its clients write it.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 
-use serde::{Deserialize, Deserializer, de::DeserializeOwned, de::Error as _};
+use serde::{
+    Deserialize, Deserializer,
+    de::{self, DeserializeOwned},
+};
 
 use crate::{
     model::{ETag, Error, ErrorKind, Result, Timestamp},
@@ -56,26 +59,50 @@ pub fn value_length(input: &[u8]) -> Result<Option<usize>> {
 #[derive(Clone, Copy)]
 pub struct Number(pub u64);
 
-#[derive(Deserialize)]
-#[serde(untagged, expecting = "expected a whole number or a string")]
-enum Scalar {
-    Number(u64),
-    Float(f64),
-    Text(String),
+/// Reads a whole number, or a string by its own rule. Written out, since an untagged enum costs
+/// more than the rest of a listing's row.
+struct Scalar<T> {
+    expected: &'static str,
+    from_number: fn(u64) -> Option<T>,
+    from_text: fn(&str) -> Option<T>,
+}
+
+impl<T> Scalar<T> {
+    fn require<E: de::Error>(&self, value: Option<T>) -> std::result::Result<T, E> {
+        value.ok_or_else(|| E::custom(format_args!("expected {}", self.expected)))
+    }
+}
+
+impl<T> de::Visitor<'_> for Scalar<T> {
+    type Value = T;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.expected)
+    }
+
+    fn visit_u64<E: de::Error>(self, number: u64) -> std::result::Result<T, E> {
+        self.require((self.from_number)(number))
+    }
+
+    fn visit_f64<E: de::Error>(self, number: f64) -> std::result::Result<T, E> {
+        let is_whole = number.fract() == 0.0 && (0.0..LARGEST_EXACT).contains(&number);
+        self.require(is_whole.then_some(number as u64).and_then(self.from_number))
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> std::result::Result<T, E> {
+        self.require((self.from_text)(text))
+    }
+
+    fn visit_unit<E: de::Error>(self) -> std::result::Result<T, E> {
+        self.visit_str("")
+    }
 }
 
 impl<'de> Deserialize<'de> for Number {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        match Scalar::deserialize(deserializer)? {
-            Scalar::Number(number) => Ok(Self(number)),
-            Scalar::Float(number) if number.fract() == 0.0 && (0.0..LARGEST_EXACT).contains(&number) => {
-                Ok(Self(number as u64))
-            }
-            Scalar::Float(_) => Err(D::Error::custom("expected a whole number")),
-            Scalar::Text(text) => {
-                text.trim().parse().map(Self).map_err(|_| D::Error::custom("expected a whole number"))
-            }
-        }
+        let scalar =
+            Scalar { expected: "a whole number", from_number: Some, from_text: |text| text.trim().parse().ok() };
+        deserializer.deserialize_any(scalar).map(Self)
     }
 }
 
@@ -91,13 +118,12 @@ pub struct Date(pub Option<Timestamp>);
 
 impl<'de> Deserialize<'de> for Date {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        let time = match Option::<Scalar>::deserialize(deserializer)? {
-            Some(Scalar::Number(seconds)) => seconds.try_into().ok().and_then(Timestamp::from_unix),
-            Some(Scalar::Float(seconds)) => Timestamp::from_unix(seconds as i64),
-            Some(Scalar::Text(text)) if !text.is_empty() => Timestamp::parse(&text),
-            _ => return Ok(Self(None)),
+        let scalar = Scalar {
+            expected: "a date",
+            from_number: |seconds| Timestamp::from_unix(seconds.try_into().ok()?).map(Some),
+            from_text: |text| if text.is_empty() { Some(None) } else { Timestamp::parse(text).map(Some) },
         };
-        time.map(|time| Self(Some(time))).ok_or_else(|| D::Error::custom("expected a date"))
+        deserializer.deserialize_any(scalar).map(Self)
     }
 }
 

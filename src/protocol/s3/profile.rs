@@ -63,7 +63,7 @@ impl Profile {
     /// An object without a tag is listed with an empty one, because clients expect the element.
     pub fn etag(&self, etag: Option<&ETag>) -> String {
         let bare = etag.map_or("", ETag::as_str);
-        if self.quoted_etags { format!("\"{bare}\"") } else { bare.into() }
+        if self.quoted_etags { ["\"", bare, "\""].concat() } else { bare.into() }
     }
 }
 

@@ -113,7 +113,9 @@ impl ClientCodec for QingStor {
     }
 
     fn decode(&self, action: &Action, status: StatusCode, headers: &HeaderMap, document: &[u8]) -> Result<Reply> {
-        if !document.trim_ascii().is_empty() {
+        // A listing is long, so it is read a second time only if it could be an error.
+        let may_be_error = !action.name().is_read() || memchr::memmem::find(document, b"\"code\"").is_some();
+        if may_be_error && !document.trim_ascii().is_empty() {
             let failure: decode::Failure = json::parse(document).map_err(Error::in_reply)?;
             if failure.is_present() {
                 return Err(failure.into_error(action.name(), StatusCode::INTERNAL_SERVER_ERROR));
