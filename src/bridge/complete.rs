@@ -74,15 +74,17 @@ pub async fn complete(call: Call, mut request: Complete) -> Result<Reply> {
 
 async fn join(call: &Call, mut request: Complete) -> Result<Written> {
     let lacks_tags = request.parts.iter().any(|part| part.etag.is_none());
+    // Taken before the tags are filled in, as a repeat will come without them too.
+    let attempt = lacks_tags.then(|| Attempt::new(call, &request));
     if lacks_tags || !call.upstream().checks_parts || request.size.is_some() {
-        let attempt = Attempt::new(call, &request);
         let stored = list_parts::collect(call, &request.upload, None, u32::MAX).await?;
         check_parts(&mut request, &stored)?;
-        if lacks_tags {
-            call.bridge.recent_completes.remember(attempt, expected_tags(call, &request));
-        }
     }
-    request.etag = expected_tags(call, &request).into_iter().next();
+    let tags = expected_tags(call, &request);
+    request.etag = tags.first().cloned();
+    if let Some(attempt) = attempt {
+        call.bridge.recent_completes.remember(attempt, tags);
+    }
     for part in &mut request.parts {
         part.number = call
             .bridge
@@ -90,10 +92,10 @@ async fn join(call: &Call, mut request: Complete) -> Result<Written> {
             .to_upstream(part.number)
             .map_err(|error| ErrorKind::InvalidPart.because(error.message))?;
     }
-    let (upload, computed) = (request.upload.clone(), part_tags(&request).map(|tags| ETag::of_parts(tags.into_iter())));
+    let (upload, expected) = (request.upload.clone(), request.etag.clone());
     match call.ask(Action::CompleteMultipartUpload(request.into())).await.and_then(Reply::written) {
         // Ceph 16 leaves the tag out of its reply.
-        Ok(written) => Ok(Written { etag: written.etag.or(computed), ..written }),
+        Ok(written) => Ok(Written { etag: written.etag.or(expected), ..written }),
         // It also answers 500 for an upload that is gone.
         Err(error) if error.kind == ErrorKind::Internal => Err(missing(call, &upload).await.unwrap_or(error)),
         Err(error) => Err(error),
@@ -129,14 +131,10 @@ fn check_parts(request: &mut Complete, stored: &[Part]) -> Result<()> {
     Ok(())
 }
 
-fn part_tags(request: &Complete) -> Option<Vec<&ETag>> {
-    request.parts.iter().map(|part| part.etag.as_ref()).collect()
-}
-
 /// The tags that the finished object may have, the preferred one first.
 fn expected_tags(call: &Call, request: &Complete) -> Vec<ETag> {
     let mut tags = Vec::from_iter(request.etag.clone().filter(|_| call.upstream().keeps_given_etag));
-    if let Some(parts) = part_tags(request) {
+    if let Some(parts) = request.parts.iter().map(|part| part.etag.as_ref()).collect::<Option<Vec<_>>>() {
         tags.push(ETag::of_parts(parts.iter().copied()));
         if call.upstream().hashes_tags_as_text {
             let hash =

@@ -116,7 +116,7 @@ fn passes_conditions(call: &Call, source: &Source) -> bool {
 /// Reads a copy's source. For a copy, any condition that does not hold is a failure.
 async fn open(call: &Call, source: &Source, action: fn(Box<Read>) -> Action) -> Result<(ObjectHead, Body)> {
     let (head, body) = objects::read(call.in_bucket(&source.bucket), source.read.clone(), action).await?.object()?;
-    if head.not_modified { Err(objects::precondition_failed()) } else { Ok((head, body)) }
+    if head.not_modified { Err(Error::precondition_failed()) } else { Ok((head, body)) }
 }
 
 async fn stays_in_place(call: &Call, source: &Source) -> Result<Reply> {

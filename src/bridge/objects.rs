@@ -46,15 +46,11 @@ pub async fn read(call: Call, read: Read, action: fn(Box<Read>) -> Action) -> Re
         match read.conditions.judge(head.etag.as_ref(), head.modified) {
             Verdict::Proceed => {}
             Verdict::NotModified => (head.not_modified, body) = (true, Body::default()),
-            Verdict::Failed => return Err(precondition_failed()),
+            Verdict::Failed => return Err(Error::precondition_failed()),
         }
     }
     admit::restore_carried(call.upstream(), &mut head.attributes);
     Ok(Reply::Object(head.into(), body))
-}
-
-pub fn precondition_failed() -> Error {
-    ErrorKind::PreconditionFailed.because("A condition of the request does not hold.")
 }
 
 fn is_current(validator: &str, head: &ObjectHead) -> bool {

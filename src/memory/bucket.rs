@@ -7,9 +7,9 @@ use http::header::CONTENT_TYPE;
 
 use super::uploads::Uploads;
 use crate::model::{
-    Attributes, Body, BucketStats, ByteRange, ContentRange, Deletion, ETag, ErrorKind, Key, ListObjects, ObjectCopy,
-    ObjectEntry, ObjectHead, ObjectMarker, ObjectPage, Read, Reply, Result, Target, Timestamp, Verdict, Written,
-    common_prefix,
+    Attributes, Body, BucketStats, ByteRange, ContentRange, Deletion, ETag, Error, ErrorKind, Key, ListObjects,
+    ObjectCopy, ObjectEntry, ObjectHead, ObjectMarker, ObjectPage, Read, Reply, Result, Target, Timestamp, Verdict,
+    Written, common_prefix,
 };
 
 #[derive(Clone)]
@@ -91,7 +91,7 @@ impl Contents {
             None => target.conditions.if_match.is_none(),
         };
         if !holds {
-            return Err(ErrorKind::PreconditionFailed.because("A condition of the request does not hold."));
+            return Err(Error::precondition_failed());
         }
         let reply = blob.written();
         self.objects.insert(target.key, Blob { attributes: target.attributes, ..blob });

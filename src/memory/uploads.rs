@@ -24,13 +24,9 @@ fn place(upload: &UploadRef) -> (Key, UploadId) {
     (upload.key.clone(), upload.id.clone())
 }
 
-fn missing() -> Error {
-    ErrorKind::NoSuchUpload.because("The upload does not exist; it may be completed or aborted.")
-}
-
 impl Uploads {
     fn find(&mut self, upload: &UploadRef) -> Result<&mut Upload> {
-        self.0.get_mut(&place(upload)).ok_or_else(missing)
+        self.0.get_mut(&place(upload)).ok_or_else(Error::no_such_upload)
     }
 
     pub fn create(&mut self, target: Target) -> Result<Reply> {
@@ -82,7 +78,7 @@ impl Uploads {
     }
 
     pub fn remove(&mut self, upload: &UploadRef) -> Result<Reply> {
-        self.0.remove(&place(upload)).map(|_| Reply::Done).ok_or_else(missing)
+        self.0.remove(&place(upload)).map(|_| Reply::Done).ok_or_else(Error::no_such_upload)
     }
 
     pub fn list(&self, list: &ListUploads) -> UploadPage {

@@ -93,6 +93,14 @@ impl Error {
         ErrorKind::NotImplemented.because(format!("The gateway does not support {feature}."))
     }
 
+    pub fn precondition_failed() -> Self {
+        ErrorKind::PreconditionFailed.because("A condition of the request does not hold.")
+    }
+
+    pub fn no_such_upload() -> Self {
+        ErrorKind::NoSuchUpload.because("The upload does not exist; it may be completed or aborted.")
+    }
+
     pub fn bad_reply(fault: impl std::fmt::Display) -> Self {
         ErrorKind::UpstreamBadReply.because(format!("The upstream's reply cannot be used: {fault}."))
     }

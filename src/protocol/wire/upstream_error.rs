@@ -31,7 +31,7 @@ pub fn interpret(
         }
         UpstreamBadReply => Error::bad_reply(format_args!("it answered {said}")),
         // Ceph 16 says this of a missing upload.
-        NoSuchKey if on_upload => NoSuchUpload.because("The upload does not exist; it may be completed or aborted."),
+        NoSuchKey if on_upload => Error::no_such_upload(),
         found if message.is_empty() || found == AccessDenied => found.because(format!("The upstream answered {said}.")),
         found if kind.is_none() => found.because(format!("The upstream answered {said}: {}", excerpt(message))),
         found => found.because(excerpt(message).to_owned()),
