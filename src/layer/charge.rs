@@ -91,8 +91,11 @@ pub async fn document(context: &Context, body: Body, limit: u64) -> Result<Bytes
     charge(announced, 0)?;
     let (mut document, mut tags, mut objects) = (Vec::with_capacity(announced as usize), 0, 0);
     let keep = |chunk: &[u8]| {
-        tags += memchr::memchr_iter(b'<', chunk).count() as u64;
-        objects += memchr::memchr_iter(b'{', chunk).count() as u64;
+        // The first byte rules out one syntax, unless it is white space or a byte-order mark.
+        let first = document.first().or(chunk.first()).copied();
+        let count = |mark, unless| if first == Some(unless) { 0 } else { memchr::memchr_iter(mark, chunk).count() };
+        tags += count(b'<', b'{') as u64;
+        objects += count(b'{', b'<') as u64;
         charge(announced.max((document.len() + chunk.len()) as u64), tags.min(MOST_TAGS) + objects)?;
         document.extend_from_slice(chunk);
         Ok(())

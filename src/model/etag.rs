@@ -14,12 +14,13 @@ pub enum ETag {
 
 impl ETag {
     /// Reads a bare, quoted or doubly quoted tag. An empty one is no tag.
+    #[inline]
     pub fn parse(text: &str) -> Option<Self> {
-        if let [b'"', digits @ .., b'"'] | digits = text.as_bytes()
-            && let Some(usual) = digits.try_into().ok().and_then(Self::from_hex)
-        {
-            return Some(usual);
-        }
+        let ([b'"', digits @ .., b'"'] | digits) = text.as_bytes();
+        digits.try_into().ok().and_then(Self::from_hex).or_else(|| Self::parse_unusual(text))
+    }
+
+    fn parse_unusual(text: &str) -> Option<Self> {
         let mut bare = text.trim();
         if let Some(tag) = bare.strip_prefix("W/\"").and_then(|rest| rest.strip_suffix('"')) {
             return Some(Self::Weak(tag.into()));

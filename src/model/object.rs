@@ -15,7 +15,12 @@ pub struct StorageClass(Cow<'static, str>);
 impl StorageClass {
     pub const STANDARD: &str = "STANDARD";
 
+    #[inline]
     pub fn parse(text: &str) -> Option<Self> {
+        if text == Self::STANDARD { Some(Self(Self::STANDARD.into())) } else { Self::parse_unusual(text) }
+    }
+
+    fn parse_unusual(text: &str) -> Option<Self> {
         match text.trim() {
             "" => None,
             // The second is NOS's name for its ordinary class in listings.

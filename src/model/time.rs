@@ -24,6 +24,7 @@ impl Timestamp {
         Self::from_unix(unix_now()).unwrap_or(Self::EPOCH)
     }
 
+    #[inline]
     pub fn from_unix(seconds: i64) -> Option<Self> {
         Self::from_instant(jiff::Timestamp::from_second(seconds).ok()?)
     }
@@ -45,11 +46,12 @@ impl Timestamp {
 
     /// Reads every form that a vendor writes: ISO 8601 with any zone or none, NOS's with a space
     /// before the offset, and HTTP dates that end in `GMT`, `UTC`, an offset or `Asia/Shanghai`.
+    #[inline]
     pub fn parse(text: &str) -> Option<Self> {
-        let text = text.trim();
-        if let Some(canonical) = text.as_bytes().try_into().ok().and_then(Self::from_canonical) {
-            return Some(canonical);
-        }
+        text.as_bytes().try_into().ok().and_then(Self::from_canonical).or_else(|| Self::convert(text.trim()))
+    }
+
+    fn convert(text: &str) -> Option<Self> {
         if let Ok(time) = httpdate::parse_http_date(text) {
             return Self::from_instant(time.try_into().ok()?);
         }
@@ -72,20 +74,19 @@ impl Timestamp {
         ])
     }
 
+    #[inline]
     fn from_instant(instant: jiff::Timestamp) -> Option<Self> {
-        let (time, mut text) = (Offset::UTC.to_datetime(instant), Self::EPOCH.0);
-        let (year, millisecond) = (u16::try_from(time.year()).ok()?, time.millisecond());
-        let mut put = |at: usize, pair: i8| [text[at], text[at + 1]] = [pair / 10, pair % 10].map(|n| b'0' + n as u8);
-        put(0, (year / 100) as i8);
-        put(2, (year % 100) as i8);
-        put(5, time.month());
-        put(8, time.day());
-        put(11, time.hour());
-        put(14, time.minute());
-        put(17, time.second());
-        put(20, (millisecond / 10) as i8);
-        text[22] = b'0' + (millisecond % 10) as u8;
-        Self::from_canonical(&text)
+        let time = Offset::UTC.to_datetime(instant);
+        let year = u16::try_from(time.year()).ok().filter(|year| *year < 9000)?;
+        let digits = |number: i8| [number as u8 / 10, number as u8 % 10].map(|digit| b'0' + digit);
+        let ([y0, y1], [y2, y3]) = (digits((year / 100) as i8), digits((year % 100) as i8));
+        let [[mo0, mo1], [d0, d1], [h0, h1], [m0, m1], [s0, s1]] =
+            [time.month(), time.day(), time.hour(), time.minute(), time.second()].map(digits);
+        let ([f0, f1], f2) = (digits((time.millisecond() / 10) as i8), b'0' + (time.millisecond() % 10) as u8);
+        Some(Self([
+            y0, y1, y2, y3, b'-', mo0, mo1, b'-', d0, d1, b'T', h0, h1, b':', m0, m1, b':', s0, s1, b'.', f0, f1, f2,
+            b'Z',
+        ]))
     }
 
     fn instant(self) -> jiff::Timestamp {

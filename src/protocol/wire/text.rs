@@ -51,3 +51,29 @@ pub fn fields(text: &str, separator: u8) -> impl Iterator<Item = &str> {
         Some(field.unwrap_or(text))
     })
 }
+
+/// Whether any byte passes `test`. With a test that has no branches, 16 bytes are checked at a time.
+#[inline(always)]
+pub fn has_any(text: &str, test: impl Fn(u8) -> bool) -> bool {
+    let in_lane = |lane: &[u8; 16]| lane.iter().fold(0, |any, &byte| any | u8::from(test(byte))) != 0;
+    match text.as_bytes().last_chunk() {
+        Some(last) => in_lane(last) || text.as_bytes().as_chunks().0.iter().any(in_lane),
+        None => text.bytes().any(&test),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_byte_is_found_at_every_place_in_a_text_of_any_length() {
+        for length in 0..70 {
+            assert!(!has_any(&"a".repeat(length), |byte| byte == b'<'));
+            for at in 0..length {
+                let text = format!("{}<{}", "a".repeat(at), "a".repeat(length - at - 1));
+                assert!(has_any(&text, |byte| byte == b'<'), "{text}");
+            }
+        }
+    }
+}

@@ -7,7 +7,7 @@ use crate::{
     protocol::{
         request::Head,
         s3::{Profile, xml::Writer},
-        wire::percent,
+        wire::{percent, text::has_any},
     },
 };
 
@@ -25,9 +25,11 @@ pub fn page_size(profile: &Profile, head: &Head, name: &str, default: u32, most:
     Ok(asked.unwrap_or(default).min(most))
 }
 
-/// Whether it is the same in a URL and in XML. Without an early exit, this is checked in vectors.
+/// Whether it is the same in a URL and in XML.
 fn is_plain(text: &str) -> bool {
-    text.bytes().fold(true, |all, b| all & (b.is_ascii_alphanumeric() | (b'-'..=b'/').contains(&b) | (b == b'_')))
+    let is_letter = |byte: u8| (byte | 0x20).wrapping_sub(b'a') < 26;
+    // From `-` to `9` there are `.`, `/` and the digits.
+    !has_any(text, |byte| !(is_letter(byte) | (b'-'..=b'9').contains(&byte) | (byte == b'_')))
 }
 
 pub fn encode_name(text: &str, url_encoded: bool) -> Cow<'_, str> {
@@ -66,7 +68,7 @@ impl<'a> Style<'a> {
     }
 
     /// SDKs fail on a row without its date, so one that the upstream lacks is shown as 1970.
-    #[inline]
+    #[inline(always)]
     pub fn date(&self, xml: &mut Writer, element: &str, time: Option<Timestamp>) {
         match time.unwrap_or(Timestamp::EPOCH) {
             time if self.profile.shanghai_dates => xml.text(element, &time.shanghai()),
@@ -74,7 +76,7 @@ impl<'a> Style<'a> {
         };
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn etag(&self, xml: &mut Writer, element: &str, etag: Option<&ETag>) {
         match etag {
             Some(ETag::Hex(digits)) if self.profile.quoted_etags => xml.nest(element, |xml| {

@@ -1,5 +1,7 @@
 use std::io::Write;
 
+use crate::protocol::wire::text::has_any;
+
 pub const DECLARATION: &[u8] = b"<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n";
 const NAMESPACE: &[u8] = b" xmlns=\"http://s3.amazonaws.com/doc/2006-03-01/\"";
 
@@ -70,11 +72,16 @@ impl Writer<'_> {
 
 /// Control characters become references, as in S3, so that no parser changes a key's line ends.
 pub fn push_text(out: &mut Vec<u8>, text: &str) {
-    let is_escaped = |b: &u8| (*b < 0x20) | (*b == b'<') | (*b == b'>') | (*b == b'&') | (*b == b'"');
-    let mut rest = text.as_bytes();
-    // Without an early exit the usual case, nothing to escape, is checked in vectors.
-    let has_any = rest.iter().fold(false, |any, b| any | is_escaped(b));
-    while has_any && let Some(at) = rest.iter().position(is_escaped) {
+    if has_any(text, is_escaped) { push_escaped(out, text.as_bytes()) } else { out.extend_from_slice(text.as_bytes()) }
+}
+
+fn is_escaped(byte: u8) -> bool {
+    (byte < 0x20) | (byte == b'<') | (byte == b'>') | (byte == b'&') | (byte == b'"')
+}
+
+#[cold]
+fn push_escaped(out: &mut Vec<u8>, mut rest: &[u8]) {
+    while let Some(at) = rest.iter().copied().position(is_escaped) {
         out.extend_from_slice(&rest[..at]);
         match rest[at] {
             b'<' => out.extend_from_slice(b"&lt;"),
