@@ -4,11 +4,11 @@ use std::fmt::{self, Display};
 
 use serde::{
     Deserialize, Deserializer,
-    de::{self, DeserializeOwned},
+    de::{self, DeserializeOwned, DeserializeSeed},
 };
 
 use crate::{
-    model::{ETag, Error, ErrorKind, Owner, Result, StorageClass, Timestamp},
+    model::{ETag, Error, ErrorKind, Owner, Result, Timestamp},
     protocol::wire::text::{self, excerpt},
 };
 
@@ -73,19 +73,19 @@ pub struct Number(pub u64);
 
 /// Reads a whole number, or a string by its own rule. Written out, since an untagged enum costs
 /// more than the rest of a listing's row.
-struct Scalar<T> {
+struct Scalar<N, S> {
     expected: &'static str,
-    from_number: fn(u64) -> Option<T>,
-    from_text: fn(&str) -> Option<T>,
+    from_number: N,
+    from_text: S,
 }
 
-impl<T> Scalar<T> {
-    fn require<E: de::Error>(&self, value: Option<T>) -> std::result::Result<T, E> {
+impl<N, S> Scalar<N, S> {
+    fn require<T, E: de::Error>(&self, value: Option<T>) -> std::result::Result<T, E> {
         value.ok_or_else(|| E::custom(format_args!("expected {}", self.expected)))
     }
 }
 
-impl<T> de::Visitor<'_> for Scalar<T> {
+impl<T, N: Fn(u64) -> Option<T>, S: Fn(&str) -> Option<T>> de::Visitor<'_> for Scalar<N, S> {
     type Value = T;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -98,7 +98,7 @@ impl<T> de::Visitor<'_> for Scalar<T> {
 
     fn visit_f64<E: de::Error>(self, number: f64) -> std::result::Result<T, E> {
         let is_whole = number.fract() == 0.0 && (0.0..LARGEST_EXACT).contains(&number);
-        self.require(is_whole.then_some(number as u64).and_then(self.from_number))
+        self.require(is_whole.then_some(number as u64).and_then(&self.from_number))
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> std::result::Result<T, E> {
@@ -113,7 +113,7 @@ impl<T> de::Visitor<'_> for Scalar<T> {
 impl<'de> Deserialize<'de> for Number {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
         let scalar =
-            Scalar { expected: "a whole number", from_number: Some, from_text: |text| text.trim().parse().ok() };
+            Scalar { expected: "a whole number", from_number: Some, from_text: |text: &str| text.trim().parse().ok() };
         deserializer.deserialize_any(scalar).map(Self)
     }
 }
@@ -132,27 +132,23 @@ impl<'de> Deserialize<'de> for Date {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
         let scalar = Scalar {
             expected: "a date",
-            from_number: |seconds| Timestamp::from_unix(seconds.try_into().ok()?).map(Some),
-            from_text: |text| if text.is_empty() { Some(None) } else { Timestamp::parse(text).map(Some) },
+            from_number: |seconds: u64| Timestamp::from_unix(seconds.try_into().ok()?).map(Some),
+            from_text: |text: &str| if text.is_empty() { Some(None) } else { Timestamp::parse(text).map(Some) },
         };
         deserializer.deserialize_any(scalar).map(Self)
     }
 }
 
-/// For `deserialize_with`: reads a text where it lies, without a `String` in between.
-fn from_text<'de, D: Deserializer<'de>, T>(
-    deserializer: D,
-    from_text: fn(&str) -> Option<Option<T>>,
-) -> std::result::Result<Option<T>, D::Error> {
-    deserializer.deserialize_any(Scalar { expected: "a text", from_number: |_| None, from_text })
-}
+/// Reads a text where it lies, without a `String` in between. `null` reads as an empty text.
+pub struct FromText<F>(pub F);
 
-pub fn tag<'de, D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Option<ETag>, D::Error> {
-    from_text(deserializer, |text| Some(ETag::parse(text)))
-}
+impl<'de, T, F: Fn(&str) -> T> DeserializeSeed<'de> for FromText<F> {
+    type Value = T;
 
-pub fn class<'de, D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Option<StorageClass>, D::Error> {
-    from_text(deserializer, |text| Some(StorageClass::parse(text)))
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> std::result::Result<T, D::Error> {
+        let from_text = |text: &str| Some(self.0(text));
+        deserializer.deserialize_any(Scalar { expected: "a text", from_number: |_| None, from_text })
+    }
 }
 
 pub fn etag(text: Option<String>) -> Option<ETag> {

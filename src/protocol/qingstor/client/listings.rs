@@ -1,16 +1,18 @@
 //! Listings of objects, of their versions and of unfinished uploads.
 
-use compact_str::CompactString;
-use serde::{Deserialize, de::DeserializeOwned};
+use serde::Deserialize;
 
-use super::documents::{expect, non_empty, require_any};
+use super::{
+    documents::{expect, non_empty, require_any},
+    key_rows::{KeyRows, Version},
+};
 use crate::{
     model::{
-        Action, ETag, Error, Key, ObjectEntry, ObjectMarker, ObjectPage, Reply, Result, StorageClass, UploadEntry,
-        UploadId, UploadMarker, UploadPage, VersionEntry, VersionId, VersionMarker, VersionPage, outside,
+        Action, Error, Key, ObjectMarker, ObjectPage, Reply, Result, UploadEntry, UploadId, UploadMarker, UploadPage,
+        VersionEntry, VersionId, VersionMarker, VersionPage, outside,
     },
     protocol::{
-        qingstor::json::{self, Date, Number, User},
+        qingstor::json::{self, Date, User},
         upstream::{Draft, Reader},
     },
 };
@@ -38,9 +40,9 @@ pub fn encode<'a>(action: &'a Action, draft: &mut Draft) -> Option<Reader<'a>> {
 
 /// A page of objects or of versions.
 #[derive(Deserialize)]
-struct KeyPage<Row> {
+struct KeyPage {
     name: Option<String>,
-    keys: Option<Vec<Row>>,
+    keys: Option<KeyRows>,
     common_prefixes: Option<Vec<String>>,
     owner: Option<User>,
     has_more: Option<bool>,
@@ -49,49 +51,7 @@ struct KeyPage<Row> {
     next_version_id_marker: Option<String>,
 }
 
-#[derive(Deserialize)]
-struct KeyRow {
-    key: String,
-    size: Option<Number>,
-    #[serde(default, deserialize_with = "json::tag")]
-    etag: Option<ETag>,
-    mime_type: Option<CompactString>,
-    #[serde(default)]
-    created: Date,
-    #[serde(default)]
-    modified: Date,
-    encrypted: Option<bool>,
-    #[serde(default, deserialize_with = "json::class")]
-    storage_class: Option<StorageClass>,
-    version_id: Option<String>,
-    is_latest: Option<bool>,
-    delete_marker: Option<bool>,
-}
-
-/// Converted as it is read, so that the page is not copied again.
-#[derive(Deserialize)]
-#[serde(try_from = "KeyRow")]
-struct Listed(ObjectEntry);
-
-impl TryFrom<KeyRow> for Listed {
-    type Error = &'static str;
-
-    fn try_from(row: KeyRow) -> std::result::Result<Self, Self::Error> {
-        let size = row.size.map(|size| size.0).or((row.delete_marker == Some(true)).then_some(0));
-        Ok(Self(ObjectEntry {
-            key: row.key,
-            size: size.ok_or("an object is listed without its size")?,
-            etag: row.etag,
-            modified: row.modified.0.or(row.created.0),
-            storage_class: row.storage_class,
-            content_type: row.mime_type,
-            encrypted: row.encrypted == Some(true),
-            owner: None,
-        }))
-    }
-}
-
-impl<Row: DeserializeOwned> KeyPage<Row> {
+impl KeyPage {
     fn parse(document: &[u8]) -> Result<Self> {
         let page: Self = json::parse(document)?;
         require_any(&[
@@ -105,8 +65,8 @@ impl<Row: DeserializeOwned> KeyPage<Row> {
 }
 
 fn objects(document: &[u8]) -> Result<ObjectPage> {
-    let page = KeyPage::<Listed>::parse(document)?;
-    let objects: Vec<_> = page.keys.unwrap_or_default().into_iter().map(|listed| listed.0).collect();
+    let page = KeyPage::parse(document)?;
+    let objects = page.keys.unwrap_or_default().objects;
     let prefixes = page.common_prefixes.unwrap_or_default();
     let last = objects.last().map(|object| &object.key).max(prefixes.last()).cloned();
     let more = more_follows(page.has_more, page.next_marker.as_deref(), last.is_some());
@@ -116,19 +76,17 @@ fn objects(document: &[u8]) -> Result<ObjectPage> {
 
 fn versions(document: &[u8]) -> Result<VersionPage> {
     let listed = KeyPage::parse(document)?;
-    let version = |mut row: KeyRow| {
-        // An installation that does not know the parameter lists the current objects.
-        let id = row.version_id.take().ok_or_else(Error::no_versioning)?;
-        let (is_latest, is_delete_marker) = (row.is_latest == Some(true), row.delete_marker == Some(true));
-        Ok(VersionEntry {
-            id: VersionId::new(&id).unwrap_or_else(|_| VersionId::null()),
-            is_latest,
-            is_delete_marker,
-            object: Listed::try_from(row).map_err(Error::bad_reply)?.0,
-        })
+    let KeyRows { objects, versions } = listed.keys.unwrap_or_default();
+    // An installation that does not know the parameter lists the current objects.
+    if versions.len() != objects.len() {
+        return Err(Error::no_versioning());
+    }
+    let version = |(object, Version { id, is_latest, is_delete_marker })| {
+        let id = VersionId::new(&id).unwrap_or_else(|_| VersionId::null());
+        VersionEntry { object, id, is_latest, is_delete_marker }
     };
     let mut page = VersionPage {
-        versions: listed.keys.unwrap_or_default().into_iter().map(version).collect::<Result<_>>()?,
+        versions: objects.into_iter().zip(versions).map(version).collect(),
         prefixes: listed.common_prefixes.unwrap_or_default(),
         owner: listed.owner.and_then(User::owner),
         next: None,

@@ -1,0 +1,163 @@
+//! The rows of a listing of objects or versions.
+//!
+//! Each value goes from the document straight to its place in the page. A derived reader would move every row several
+//! times.
+
+use std::fmt;
+
+use serde::{
+    Deserialize, Deserializer,
+    de::{DeserializeSeed, Error, IgnoredAny, MapAccess, SeqAccess, Visitor},
+};
+
+use crate::{
+    model::{ETag, ObjectEntry, StorageClass},
+    protocol::qingstor::json::{Date, FromText, Number},
+};
+
+#[derive(Default)]
+pub struct KeyRows {
+    pub objects: Vec<ObjectEntry>,
+    /// One for each row that names its version.
+    pub versions: Vec<Version>,
+}
+
+pub struct Version {
+    pub id: String,
+    pub is_latest: bool,
+    pub is_delete_marker: bool,
+}
+
+impl<'de> Deserialize<'de> for KeyRows {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_seq(Self::default())
+    }
+}
+
+impl<'de> Visitor<'de> for KeyRows {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a list of objects")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut rows: A) -> Result<Self, A::Error> {
+        while rows.next_element_seed(NextRow(&mut self))?.is_some() {}
+        Ok(self)
+    }
+}
+
+#[derive(Clone, Copy, Deserialize, PartialEq)]
+#[serde(field_identifier, rename_all = "snake_case")]
+enum Field {
+    Key,
+    Size,
+    Etag,
+    MimeType,
+    Created,
+    Modified,
+    Encrypted,
+    StorageClass,
+    VersionId,
+    IsLatest,
+    DeleteMarker,
+    #[serde(other)]
+    Unknown,
+}
+
+impl Field {
+    fn bit(self) -> u16 {
+        1 << self as u16
+    }
+}
+
+struct NextRow<'a>(&'a mut KeyRows);
+
+impl<'de> DeserializeSeed<'de> for NextRow<'_> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
+        deserializer.deserialize_map(self)
+    }
+}
+
+impl<'de> Visitor<'de> for NextRow<'_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut row: A) -> Result<(), A::Error> {
+        let object = self.0.objects.push_mut(ObjectEntry::default());
+        let (mut size, mut created, mut id, mut is_latest, mut is_delete_marker) = (None, None, None, false, false);
+        let flag = |row: &mut A| row.next_value::<Option<bool>>().map(|flag| flag == Some(true));
+        let mut seen = 0;
+        while let Some(field) = row.next_key::<Field>()? {
+            if seen & field.bit() != 0 && field != Field::Unknown {
+                return Err(Error::custom("a listed object has the same field twice"));
+            }
+            seen |= field.bit();
+            match field {
+                Field::Key => object.key = row.next_value()?,
+                Field::Size => size = row.next_value::<Option<Number>>()?.map(|size| size.0),
+                Field::Etag => object.etag = row.next_value_seed(FromText(ETag::parse))?,
+                Field::MimeType => object.content_type = row.next_value()?,
+                Field::Created => created = row.next_value::<Date>()?.0,
+                Field::Modified => object.modified = row.next_value::<Date>()?.0,
+                Field::Encrypted => object.encrypted = flag(&mut row)?,
+                Field::StorageClass => object.storage_class = row.next_value_seed(FromText(StorageClass::parse))?,
+                Field::VersionId => id = row.next_value()?,
+                Field::IsLatest => is_latest = flag(&mut row)?,
+                Field::DeleteMarker => is_delete_marker = flag(&mut row)?,
+                Field::Unknown => _ = row.next_value::<IgnoredAny>()?,
+            }
+        }
+        if seen & Field::Key.bit() == 0 {
+            return Err(Error::missing_field("key"));
+        }
+        let size = size.or(is_delete_marker.then_some(0));
+        object.size = size.ok_or_else(|| Error::custom("an object is listed without its size"))?;
+        if object.modified.is_none() {
+            object.modified = created;
+        }
+        self.0.versions.extend(id.map(|id| Version { id, is_latest, is_delete_marker }));
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Timestamp;
+
+    fn read(row: &str) -> Result<KeyRows, String> {
+        serde_json::from_str(&format!("[{row}]")).map_err(|fault| fault.to_string())
+    }
+
+    #[test]
+    fn fields_come_in_any_order_and_may_be_null_or_unknown() {
+        let rows = read(
+            r#"{"modified": 7, "x": [{"key": 1}], "x": 2, "size": "5", "created": 3, "etag": null, "key": "a\u0026"},
+               {"key": "", "created": 3, "modified": null, "delete_marker": true, "version_id": "v"}"#,
+        )
+        .unwrap();
+        let told = |row: &ObjectEntry| (row.key.clone(), row.size, row.modified.map(Timestamp::unix), row.etag.clone());
+        let expected = [("a&".into(), 5, Some(7), None), (String::new(), 0, Some(3), None)];
+        assert_eq!(rows.objects.iter().map(told).collect::<Vec<_>>(), expected);
+        assert!(matches!(&rows.versions[..], [Version { id, is_latest: false, is_delete_marker: true }] if id == "v"));
+    }
+
+    #[test]
+    fn a_row_that_is_incomplete_or_ambiguous_is_refused() {
+        for (row, fault) in [
+            (r#"{"size": 1}"#, "missing field `key`"),
+            (r#"{"key": "a", "size": null}"#, "without its size"),
+            (r#"{"key": "a", "size": 1, "key": "b"}"#, "twice"),
+            (r#"{"key": "a", "size": 1, "modified": "soon"}"#, "a date"),
+            ("null", "an object"),
+        ] {
+            assert!(read(row).is_err_and(|error| error.contains(fault)), "{row}");
+        }
+    }
+}
