@@ -1,5 +1,7 @@
 //! Listings of buckets, objects and unfinished uploads.
 
+use std::sync::Arc;
+
 use compact_str::CompactString;
 
 use super::{ETag, Key, StorageClass, Timestamp, UploadId};
@@ -36,7 +38,7 @@ pub struct ListObjects {
     pub limit: u32,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct ObjectEntry {
     pub key: String,
     pub size: u64,
@@ -45,7 +47,8 @@ pub struct ObjectEntry {
     pub storage_class: Option<StorageClass>,
     pub content_type: Option<CompactString>,
     pub encrypted: bool,
-    pub owner: Option<Owner>,
+    /// Shared by the rows of one owner.
+    pub owner: Option<Arc<Owner>>,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -1,18 +1,20 @@
 //! Listings of objects, of their versions and of unfinished uploads.
 
+use std::collections::BTreeMap;
+
 use compact_str::CompactString;
-use http::Method;
-use serde::Serialize;
+use http::{Method, Response};
+use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
-use super::{LARGEST_PAGE, answer, date};
+use super::{LARGEST_PAGE, answer_sized, date};
 use crate::{
     model::{
         Action, ETag, ListObjects, ListUploads, ListVersions, ObjectEntry, ObjectPage, OperationName as Name, Result,
         StorageClass, Timestamp, UploadMarker, UploadPage, VersionEntry, VersionPage, outside,
     },
     protocol::{
-        Input,
+        Content, Input,
         qingstor::QingStor,
         request::{Head, Route, Served, arguments, served},
     },
@@ -20,6 +22,8 @@ use crate::{
 
 const DEFAULT_PAGE: u32 = 200;
 const DEFAULT_VERSIONS: u32 = 100;
+/// About the bytes of a row, so that the page is seldom copied as it grows.
+const ROW: usize = 300;
 
 pub fn route(name: Name) -> Option<Route<QingStor>> {
     Some(match name {
@@ -51,15 +55,30 @@ fn list_objects(_: &QingStor, head: &mut Head, _: Input) -> Result<Served> {
         cursor: None,
         limit: head.query.number("limit")?.unwrap_or(DEFAULT_PAGE).min(LARGEST_PAGE),
     };
-    served(Action::ListObjects(list.clone().into()), move |head, reply| answer(objects(head, &list, &reply.objects()?)))
+    served(Action::ListObjects(list.clone().into()), move |head, reply| objects(head, &list, &reply.objects()?))
 }
 
-/// The rows are many, so they are written straight out and only the rest is built as a `Value`.
-#[derive(Serialize)]
-struct Page<Row> {
-    #[serde(flatten)]
+/// Answers with the fields of `head`, and then `rows` as the field `name`. The rows are many, so each is written
+/// straight out.
+fn answer_with_rows(
     head: Value,
-    keys: Vec<Row>,
+    name: &str,
+    rows: impl ExactSizeIterator<Item = impl Serialize> + Clone,
+) -> Result<Response<Content>> {
+    struct Rows<I>(I);
+    impl<I: Iterator<Item: Serialize> + Clone> Serialize for Rows<I> {
+        fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+            serializer.collect_seq(self.0.clone())
+        }
+    }
+    #[derive(Serialize)]
+    struct Page<'a, R> {
+        #[serde(flatten)]
+        head: Value,
+        #[serde(flatten)]
+        rows: BTreeMap<&'a str, R>,
+    }
+    answer_sized((rows.len() + 2) * ROW, Page { head, rows: [(name, Rows(rows))].into() })
 }
 
 #[derive(Serialize)]
@@ -96,8 +115,8 @@ fn row<Modified>(object: &ObjectEntry, spell_etag: fn(&ETag) -> String, modified
     }
 }
 
-fn objects<'a>(head: &Head, list: &ListObjects, page: &'a ObjectPage) -> Page<Row<'a, i64>> {
-    let named = page.owner.as_ref().or_else(|| page.objects.first()?.owner.as_ref());
+fn objects(head: &Head, list: &ListObjects, page: &ObjectPage) -> Result<Response<Content>> {
+    let named = page.owner.as_ref().or_else(|| page.objects.first()?.owner.as_deref());
     let owner = named.cloned().unwrap_or_else(|| head.context.caller_as_owner());
     let keys = page.objects.iter().map(|object| row(object, ETag::quoted, object.modified.map_or(0, Timestamp::unix)));
     let head = json!({
@@ -111,19 +130,19 @@ fn objects<'a>(head: &Head, list: &ListObjects, page: &'a ObjectPage) -> Page<Ro
         "has_more": page.next.is_some(),
         "common_prefixes": page.prefixes,
     });
-    Page { head, keys: keys.collect() }
+    answer_with_rows(head, "keys", keys)
 }
 
 fn list_versions(_: &QingStor, head: &mut Head, _: Input) -> Result<Served> {
     let limit = head.query.number("limit")?.unwrap_or(DEFAULT_VERSIONS).min(LARGEST_PAGE);
     let list = arguments::list_versions(head, ["key_marker", "version_id_marker"], limit)?;
     served(Action::ListObjectVersions(list.clone().into()), move |head, reply| {
-        answer(versions(head, &list, &reply.versions()?))
+        versions(head, &list, &reply.versions()?)
     })
 }
 
-fn versions<'a>(head: &Head, list: &ListVersions, page: &'a VersionPage) -> Page<VersionRow<'a>> {
-    let named = page.owner.as_ref().or_else(|| page.versions.first()?.object.owner.as_ref());
+fn versions(head: &Head, list: &ListVersions, page: &VersionPage) -> Result<Response<Content>> {
+    let named = page.owner.as_ref().or_else(|| page.versions.first()?.object.owner.as_deref());
     let (owner, next) =
         (named.cloned().unwrap_or_else(|| head.context.caller_as_owner()), page.next.clone().unwrap_or_default());
     let keys = page.versions.iter().map(|VersionEntry { object, id, is_latest, is_delete_marker }| VersionRow {
@@ -146,7 +165,7 @@ fn versions<'a>(head: &Head, list: &ListVersions, page: &'a VersionPage) -> Page
         "has_more": page.next.is_some(),
         "common_prefixes": page.prefixes,
     });
-    Page { head, keys: keys.collect() }
+    answer_with_rows(head, "keys", keys)
 }
 
 fn list_uploads(_: &QingStor, head: &mut Head, _: Input) -> Result<Served> {
@@ -161,25 +180,33 @@ fn list_uploads(_: &QingStor, head: &mut Head, _: Input) -> Result<Served> {
         limit: head.query.number_up_to("limit", LARGEST_PAGE)?.unwrap_or(DEFAULT_PAGE),
     };
     served(Action::ListMultipartUploads(list.clone().into()), move |head, reply| {
-        answer(uploads(head, &list, &reply.uploads()?))
+        uploads(head, &list, &reply.uploads()?)
     })
 }
 
-fn uploads(head: &Head, list: &ListUploads, page: &UploadPage) -> Value {
-    let rows = page
-        .uploads
-        .iter()
-        .map(|upload| json!({"key": *upload.key, "upload_id": *upload.id, "created": date(upload.created)}));
+#[derive(Serialize)]
+struct UploadRow<'a> {
+    created: CompactString,
+    key: &'a str,
+    upload_id: &'a str,
+}
+
+fn uploads(head: &Head, list: &ListUploads, page: &UploadPage) -> Result<Response<Content>> {
+    let rows = page.uploads.iter().map(|upload| UploadRow {
+        created: date(upload.created),
+        key: &upload.key,
+        upload_id: &upload.id,
+    });
     let next = page.next.clone().unwrap_or_default();
-    json!({
+    let head = json!({
         "name": head.bucket_name(),
         "prefix": list.prefix,
         "delimiter": list.delimiter,
         "limit": list.limit,
-        "uploads": rows.collect::<Value>(),
         "common_prefixes": page.prefixes,
         "next_key_marker": next.key,
         "next_upload_id_marker": next.id,
         "has_more": page.next.is_some(),
-    })
+    });
+    answer_with_rows(head, "uploads", rows)
 }

@@ -51,7 +51,13 @@ static ROUTES: LazyLock<Routes<QingStor>> = LazyLock::new(|| {
 
 /// A 200 with a JSON document.
 fn answer(document: impl Serialize) -> Result<Response<Content>> {
-    let text = serde_json::to_vec(&document).map_err(|fault| ErrorKind::Internal.because(fault.to_string()))?;
+    answer_sized(128, document)
+}
+
+/// The same for a document of about `bytes`.
+fn answer_sized(bytes: usize, document: impl Serialize) -> Result<Response<Content>> {
+    let mut text = Vec::with_capacity(bytes);
+    serde_json::to_writer(&mut text, &document).map_err(|fault| ErrorKind::Internal.because(fault.to_string()))?;
     Ok(wire::response(StatusCode::OK, JSON, Content::Body(Body::whole(text))))
 }
 

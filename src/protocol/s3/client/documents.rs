@@ -7,7 +7,7 @@ use crate::{
     protocol::{
         s3::{
             Profile,
-            xml::{Element, Writer},
+            xml::{Element, Take, Writer, take_none},
         },
         upstream::{Draft, Reader, Received},
     },
@@ -18,6 +18,15 @@ impl Profile {
         draft.document("application/xml", Writer::document(root, self.namespace, content));
     }
 
+    /// A successful reply's document, if it has one and that is no error.
+    pub(super) fn root(&self, action: &Action, document: &[u8], take: &mut Take) -> Result<Option<Element>> {
+        let root = (!document.trim_ascii().is_empty()).then(|| Element::parse_without(document, take));
+        match root.transpose().map_err(Error::in_reply)? {
+            Some(error) if error.is("Error") => Err(self.upstream_error(action.name(), StatusCode::OK, Some(&error))),
+            root => Ok(root),
+        }
+    }
+
     /// Reads a reply that is empty or XML, once it has proved to be no error inside a 200.
     pub(super) fn reader<'a>(
         &'static self,
@@ -25,11 +34,7 @@ impl Profile {
         read: impl FnOnce(&HeaderMap, Option<Element>) -> Result<Reply> + Send + 'a,
     ) -> Reader<'a> {
         Reader::whole(move |Received { headers, document, .. }| {
-            let root = (!document.trim_ascii().is_empty()).then(|| Element::parse(document));
-            let root = root.transpose().map_err(Error::in_reply)?;
-            if let Some(error) = root.as_ref().filter(|root| root.is("Error")) {
-                return Err(self.upstream_error(action.name(), StatusCode::OK, Some(error)));
-            }
+            let root = self.root(action, document, &mut take_none)?;
             // Spaces that kept a slow call alive, and then nothing, are no result.
             if root.is_none() && !document.is_empty() && action.name().is_slow() {
                 return Err(Error::bad_reply("it ends before its result"));
@@ -61,10 +66,7 @@ impl Profile {
         roots: &'static [&'static str],
         read: impl FnOnce(Element) -> Result<Reply> + Send + 'a,
     ) -> Reader<'a> {
-        self.reader(action, |_, root| match root {
-            Some(root) if root.is("ListBucketResult") => Err(Error::unknown_setting()),
-            root => read(require(root, roots)?),
-        })
+        self.reader(action, |_, root| read(require_known(root, roots)?))
     }
 
     pub(super) fn expect_done<'a>(&'static self, action: &'a Action) -> Reader<'a> {
@@ -74,6 +76,13 @@ impl Profile {
 
 pub fn require(root: Option<Element>, names: &[&str]) -> Result<Element> {
     root.ok_or_else(|| Error::bad_reply("it is empty"))?.expect(names)
+}
+
+pub fn require_known(root: Option<Element>, names: &[&str]) -> Result<Element> {
+    match root {
+        Some(root) if root.is("ListBucketResult") => Err(Error::unknown_setting()),
+        root => require(root, names),
+    }
 }
 
 pub fn require_none(root: Option<Element>) -> Result<()> {

@@ -1,15 +1,22 @@
 //! Listings of objects, of their versions and of unfinished uploads.
 
-use std::cmp::Reverse;
+use std::{borrow::Cow, cmp::Reverse};
 
+use super::{
+    documents::{require, require_known},
+    key_rows::KeyRows,
+};
 use crate::{
     model::{
-        Action, ETag, Key, ListObjects, ListUploads, ObjectEntry, ObjectMarker, ObjectPage, Owner, Reply, Result,
-        StorageClass, Timestamp, UploadEntry, UploadId, UploadMarker, UploadPage, VersionEntry, VersionId,
-        VersionMarker, VersionPage, outside,
+        Action, Error, Key, ListObjects, ListUploads, ObjectEntry, ObjectMarker, ObjectPage, Owner, Reply, Result,
+        StorageClass, Timestamp, UploadEntry, UploadId, UploadMarker, UploadPage, VersionEntry, VersionMarker,
+        VersionPage, outside,
     },
     protocol::{
-        s3::{Profile, xml::Element},
+        s3::{
+            Profile,
+            xml::{Cursor, Element},
+        },
         upstream::{Draft, Reader},
         wire::percent,
     },
@@ -19,19 +26,37 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
     Some(match action {
         Action::ListObjects(list) => {
             list_objects(profile, draft, list);
-            profile.expect(action, &["ListBucketResult"], |root| Ok(Reply::Objects(objects(profile, &root)?.into())))
+            with_rows(profile, action, KeyRows::take_object, |root, rows| {
+                Ok(Reply::Objects(objects(profile, &require(root, &["ListBucketResult"])?, rows.objects)?.into()))
+            })
         }
         Action::ListObjectVersions(list) => {
             draft.text("delimiter", &list.delimiter).text("encoding-type", encoding(profile));
             draft.text("key-marker", &list.after.key).number("max-keys", list.limit).text("prefix", &list.prefix);
             draft.text("version-id-marker", &list.after.id).flag("versions");
-            profile.expect_known(action, &["ListVersionsResult"], |root| Ok(Reply::Versions(versions(&root)?.into())))
+            with_rows(profile, action, KeyRows::take_version, |root, rows| {
+                Ok(Reply::Versions(versions(&require_known(root, &["ListVersionsResult"])?, rows.versions)?.into()))
+            })
         }
         Action::ListMultipartUploads(list) => {
             list_uploads(draft, list);
             profile.expect(action, &["ListMultipartUploadsResult"], |root| Ok(Reply::Uploads(uploads(&root)?.into())))
         }
         outside!(listings, Action) => return None,
+    })
+}
+
+/// Gives `read` the rows that `take` has read, and the rest of the document as a tree.
+fn with_rows<'a>(
+    profile: &'static Profile,
+    action: &'a Action,
+    take: fn(&mut KeyRows, &str, &mut Cursor) -> Result<bool>,
+    read: impl FnOnce(Option<Element>, KeyRows) -> Result<Reply> + Send + 'a,
+) -> Reader<'a> {
+    Reader::whole(move |received| {
+        let mut rows = KeyRows::default();
+        let root = profile.root(action, received.document, &mut |name, cursor| take(&mut rows, name, cursor))?;
+        read(root, rows).map_err(Error::in_reply)
     })
 }
 
@@ -51,17 +76,13 @@ impl<'a> Listing<'a> {
         Ok(if self.url_encoded { percent::decode_form(text)?.into_owned() } else { text.into() })
     }
 
-    fn object(&self, row: &Element) -> Result<ObjectEntry> {
-        Ok(ObjectEntry {
-            key: self.decode(row.exact("Key")?)?,
-            size: if row.is("DeleteMarker") { 0 } else { row.required_number("Size")? },
-            etag: row.trimmed("ETag").and_then(ETag::parse),
-            modified: row.read_with("LastModified", Timestamp::parse)?,
-            storage_class: storage_class(row),
-            content_type: None,
-            encrypted: false,
-            owner: row.child("Owner").and_then(owner),
-        })
+    fn decode_key(&self, object: &mut ObjectEntry) -> Result<()> {
+        if self.url_encoded
+            && let Cow::Owned(decoded) = percent::decode_form(&object.key)?
+        {
+            object.key = decoded;
+        }
+        Ok(())
     }
 
     fn prefixes(&self) -> Result<Vec<String>> {
@@ -109,9 +130,9 @@ fn list_objects(profile: &Profile, draft: &mut Draft, list: &ListObjects) {
     }
 }
 
-fn objects(profile: &Profile, root: &Element) -> Result<ObjectPage> {
+fn objects(profile: &Profile, root: &Element, mut objects: Vec<ObjectEntry>) -> Result<ObjectPage> {
     let listing = Listing::new(root);
-    let objects: Vec<_> = root.all("Contents").map(|row| listing.object(row)).collect::<Result<_>>()?;
+    objects.iter_mut().try_for_each(|object| listing.decode_key(object))?;
     let prefixes = listing.prefixes()?;
     let marker_name = if profile.lists_with_v2 { "NextContinuationToken" } else { "NextMarker" };
     let mut next = None;
@@ -130,22 +151,10 @@ fn objects(profile: &Profile, root: &Element) -> Result<ObjectPage> {
     Ok(ObjectPage { objects, prefixes, owner: None, next })
 }
 
-fn versions(root: &Element) -> Result<VersionPage> {
+fn versions(root: &Element, mut versions: Vec<VersionEntry>) -> Result<VersionPage> {
     let listing = Listing::new(root);
-    let version = |row: &Element| {
-        Ok(VersionEntry {
-            object: listing.object(row)?,
-            id: row.trimmed("VersionId").map_or(Ok(VersionId::null()), VersionId::new)?,
-            is_latest: row.flag("IsLatest")? == Some(true),
-            is_delete_marker: row.is("DeleteMarker"),
-        })
-    };
-    let rows = root.children().iter().filter(|row| row.is("Version") || row.is("DeleteMarker"));
-    let mut page = VersionPage {
-        versions: rows.map(version).collect::<Result<_>>()?,
-        prefixes: listing.prefixes()?,
-        ..VersionPage::default()
-    };
+    versions.iter_mut().try_for_each(|version| listing.decode_key(&mut version.object))?;
+    let mut page = VersionPage { versions, prefixes: listing.prefixes()?, ..VersionPage::default() };
     // Some servers list the delete markers apart from the versions.
     if !page.versions.is_sorted_by_key(|version| &version.object.key) {
         page.versions.sort_by_cached_key(|row| (row.object.key.clone(), !row.is_latest, Reverse(row.object.modified)));

@@ -2,6 +2,7 @@
 
 mod buckets;
 mod documents;
+mod key_rows;
 mod listings;
 mod objects;
 pub mod parts;

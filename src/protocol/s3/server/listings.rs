@@ -20,7 +20,7 @@ use crate::{
 
 const LARGEST_PAGE: u32 = 1000;
 /// About the bytes of a listed object without its key, so that the page is not copied as it grows.
-const ROW: usize = 200;
+const ROW: usize = 220;
 
 pub fn route(name: Name) -> Option<Route<Profile>> {
     Some(match name {
@@ -127,7 +127,7 @@ fn write_objects(profile: &Profile, head: &Head, list: &ListObjects, page: &Obje
                 xml.number("Size", object.size)
                     .text("StorageClass", StorageClass::or_standard(object.storage_class.as_ref()));
                 if with_owner {
-                    style.owner(xml, "Owner", object.owner.as_ref());
+                    style.owner(xml, "Owner", object.owner.as_deref());
                 }
             });
         }
@@ -169,7 +169,7 @@ fn write_versions(
                     xml.text("ETag", &profile.etag(object.etag.as_ref())).number("Size", object.size);
                     xml.text("StorageClass", StorageClass::or_standard(object.storage_class.as_ref()));
                 }
-                style.owner(xml, "Owner", object.owner.as_ref());
+                style.owner(xml, "Owner", object.owner.as_deref());
             });
         }
         style.common_prefixes(xml, &page.prefixes);

@@ -3,17 +3,17 @@ use std::{fmt::Display, str::FromStr};
 use compact_str::CompactString;
 use quick_xml::{
     Reader,
-    escape::resolve_xml_entity,
     events::{BytesDecl, Event},
 };
 
+use super::Cursor;
 use crate::{
     model::{Error, ErrorKind, Result},
     protocol::wire::text::{self, excerpt},
 };
 
-const DEEPEST: usize = 32;
-const MOST_ELEMENTS: usize = 120_000;
+/// Is offered an element by its name. It either reads the element to its end and returns true, or returns false.
+pub type Take<'a> = dyn FnMut(&str, &mut Cursor) -> Result<bool> + 'a;
 
 /// An element without its attributes or namespace. Names are matched without regard to case.
 #[derive(Debug, Default)]
@@ -27,19 +27,46 @@ pub fn malformed(fault: impl Display) -> Error {
     ErrorKind::MalformedBody.because(format!("The XML is not valid: {}.", excerpt(&fault.to_string())))
 }
 
+/// The text of the element `name`, which may be empty but not unreadable.
+#[inline]
+pub fn value<T>(name: &str, text: &str, read: impl FnOnce(&str) -> Option<T>) -> Result<Option<T>> {
+    match text.trim() {
+        "" => Ok(None),
+        text => read(text).map(Some).ok_or_else(|| malformed(format_args!("{name} is {text:?}"))),
+    }
+}
+
+pub fn flag(name: &str, text: &str) -> Result<Option<bool>> {
+    match text.trim().to_ascii_lowercase().as_str() {
+        "" => Ok(None),
+        "true" | "1" => Ok(Some(true)),
+        "false" | "0" => Ok(Some(false)),
+        _ => Err(malformed(format_args!("{name} is neither true nor false"))),
+    }
+}
+
+pub fn take_none(_: &str, _: &mut Cursor) -> Result<bool> {
+    Ok(false)
+}
+
 fn names_other_encoding(declaration: &BytesDecl) -> bool {
     declaration.encoding().and_then(|name| name.ok()).is_some_and(|name| !name.to_ascii_lowercase().starts_with("utf"))
 }
 
 impl Element {
     pub fn parse(document: &[u8]) -> Result<Self> {
+        Self::parse_without(document, &mut take_none)
+    }
+
+    /// Leaves out those of the root's children that are taken, such as the many rows of a listing.
+    pub fn parse_without(document: &[u8], take: &mut Take) -> Result<Self> {
         let text = text::decode(document).map_err(malformed)?;
         let mut reader = Reader::from_str(&text);
         let mut root = None;
         loop {
             match reader.read_event().map_err(malformed)? {
                 Event::Start(start) if root.is_none() => {
-                    root = Some(Self::read(&mut reader, start.local_name().as_ref())?)
+                    root = Some(Self::read_without(&mut reader, start.local_name().as_ref(), take)?)
                 }
                 Event::Empty(empty) if root.is_none() => root = Some(Self::named(empty.local_name().as_ref())),
                 Event::Text(text) if text.trim().is_empty() => {}
@@ -61,42 +88,27 @@ impl Element {
 
     /// Reads the rest of an element whose start tag has just been read.
     pub fn read(reader: &mut Reader<&[u8]>, name: &str) -> Result<Self> {
-        let (mut current, mut ancestors, mut count) = (Self::named(name), Vec::new(), 0);
-        // Children wait here until their parent ends, which then takes just the room that they need.
-        let mut finished = Vec::new();
-        loop {
-            let event = reader.read_event().map_err(malformed)?;
-            count += usize::from(matches!(event, Event::Start(_) | Event::Empty(_)));
-            if count > MOST_ELEMENTS || ancestors.len() >= DEEPEST {
-                return Err(malformed(format_args!("it has over {MOST_ELEMENTS} elements or {DEEPEST} levels")));
-            }
-            match event {
-                Event::Start(start) => {
-                    let parent = std::mem::replace(&mut current, Self::named(start.local_name().as_ref()));
-                    ancestors.push((parent, finished.len()));
-                }
-                Event::Empty(empty) => finished.push(Self::named(empty.local_name().as_ref())),
-                Event::End(_) => match ancestors.pop() {
-                    Some((parent, first_child)) => {
-                        current.children = finished.split_off(first_child);
-                        finished.push(std::mem::replace(&mut current, parent));
-                    }
-                    None => return Ok(Self { children: finished, ..current }),
-                },
-                // Line ends are not normalised: they may be part of a key.
-                Event::Text(text) => current.text.push_str(&text),
-                Event::CData(text) => current.text.push_str(&text),
-                Event::GeneralRef(reference) => match reference.resolve_char_ref().map_err(malformed)? {
-                    Some(character) => current.text.push(character),
-                    None => current.text.push_str(
-                        resolve_xml_entity(&reference).ok_or_else(|| malformed("it uses an unknown entity"))?,
-                    ),
-                },
-                Event::Comment(_) | Event::PI(_) => {}
-                Event::Decl(_) | Event::DocType(_) => return Err(malformed("a declaration stands inside an element")),
-                Event::Eof => return Err(malformed("it ends early")),
+        Self::read_without(reader, name, &mut take_none)
+    }
+
+    fn read_without(reader: &mut Reader<&[u8]>, name: &str, take: &mut Take) -> Result<Self> {
+        let mut children = Vec::new();
+        let element = Self::read_parent(&mut Cursor::new(reader), name, take, &mut children)?;
+        Ok(Self { children, ..element })
+    }
+
+    /// Its children are added to `finished`, from where each element takes just the room that it needs.
+    fn read_parent(cursor: &mut Cursor, name: &str, take: &mut Take, finished: &mut Vec<Self>) -> Result<Self> {
+        let mut parent = Self::named(name);
+        while let Some(tag) = cursor.next_child(|text| parent.text.push_str(text))? {
+            let (name, first) = (tag.local_name(), finished.len());
+            if !take(name.as_ref(), cursor)? {
+                let mut child = Self::read_parent(cursor, name.as_ref(), &mut take_none, finished)?;
+                child.children = finished.split_off(first);
+                finished.push(child);
             }
         }
+        Ok(parent)
     }
 
     pub fn is(&self, name: &str) -> bool {
@@ -157,9 +169,7 @@ impl Element {
 
     /// A child that may be missing, but not unreadable.
     pub fn read_with<T>(&self, name: &str, read: impl FnOnce(&str) -> Option<T>) -> Result<Option<T>> {
-        let value =
-            self.trimmed(name).map(|text| read(text).ok_or_else(|| malformed(format_args!("{name} is {text:?}"))));
-        value.transpose()
+        self.child(name).map_or(Ok(None), |child| value(name, &child.text, read))
     }
 
     pub fn number<T: FromStr>(&self, name: &str) -> Result<Option<T>> {
@@ -171,12 +181,7 @@ impl Element {
     }
 
     pub fn as_flag(&self) -> Result<Option<bool>> {
-        match self.text.trim().to_ascii_lowercase().as_str() {
-            "" => Ok(None),
-            "true" | "1" => Ok(Some(true)),
-            "false" | "0" => Ok(Some(false)),
-            _ => Err(malformed(format_args!("{} is neither true nor false", self.name))),
-        }
+        flag(&self.name, &self.text)
     }
 
     pub fn flag(&self, name: &str) -> Result<Option<bool>> {
