@@ -103,15 +103,16 @@ macro_rules! operations {
             }
 
             pub const fn facts(self) -> Facts {
-                match self {$($(
-                    Self::$name => Facts {
+                const TABLE: &[Facts] = &[$($(
+                    Facts {
                         scope: Scope::$scope,
                         right: Right::$right,
                         takes: Takes::$takes,
                         pace: Pace::$pace,
                         repeat: Repeat::$repeat,
                     },
-                )*)*}
+                )*)*];
+                TABLE[self as usize]
             }
         }
 

@@ -119,7 +119,10 @@ impl Timestamp {
     }
 
     pub fn http(self) -> String {
-        self.instant().strftime("%a, %d %b %Y %H:%M:%S GMT").to_string()
+        let mut text = String::with_capacity(29);
+        // Cannot fail: the year has four digits.
+        let _ = rfc2822::DateTimePrinter::new().print_timestamp_rfc9110(&self.instant(), &mut text);
+        text
     }
 
     /// `2016-07-29T17:11:42 +0800`, the only form that NOS's Java SDK reads.

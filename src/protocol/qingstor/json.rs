@@ -36,9 +36,9 @@ pub fn parse<T: DeserializeOwned>(document: &[u8]) -> Result<T> {
 /// Spares a long, flat listing the exact check. Braces inside strings can hide depth from it, but serde_json
 /// skips unknown fields in a loop and stops at 128 levels in the rest.
 fn may_be_deep(text: &[u8]) -> bool {
-    let mut depth = memchr::memchr_iter(b'[', text).count();
-    memchr::memchr2_iter(b'{', b'}', text).any(|at| {
-        depth = if text[at] == b'{' { depth + 1 } else { depth.saturating_sub(1) };
+    let mut depth = 0usize;
+    memchr::memchr3_iter(b'{', b'}', b'[', text).any(|at| {
+        depth = if text[at] == b'}' { depth.saturating_sub(1) } else { depth + 1 };
         depth > DEEPEST
     })
 }

@@ -133,8 +133,8 @@ impl<C> Routes<C> {
 }
 
 fn source(head: &Head, names: &HeaderNames) -> Result<SourceHeader> {
-    let moves = names.move_source.is_some_and(|name| head.headers.contains_key(name));
-    match (head.headers.contains_key(names.copy_source), moves) {
+    let is_sent = |name| wire::headers::find(&head.headers, name).is_some();
+    match (is_sent(names.copy_source), names.move_source.is_some_and(is_sent)) {
         (false, false) => Ok(SourceHeader::Absent),
         (true, false) => Ok(SourceHeader::Copy),
         (false, true) => Ok(SourceHeader::Move),

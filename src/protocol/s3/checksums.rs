@@ -17,7 +17,8 @@ fn invalid(name: &str) -> Error {
 }
 
 pub fn in_headers(headers: &HeaderMap) -> Result<Vec<Checksum>> {
-    let sent = ALGORITHMS.into_iter().filter_map(|algorithm| Some((algorithm, headers.get(algorithm.header)?)));
+    let sent =
+        ALGORITHMS.into_iter().filter_map(|algorithm| Some((algorithm, headers::find(headers, algorithm.header)?)));
     let read = |(algorithm, value): (&'static Algorithm, &HeaderValue)| {
         value.to_str().ok().and_then(|text| Checksum::parse(algorithm, text)).ok_or_else(|| invalid(algorithm.header))
     };

@@ -15,7 +15,7 @@ use crate::{
             hmac_signature::{mismatch, sensitive, signed_twice},
         },
         wire::{
-            percent,
+            headers, percent,
             text::{cut, excerpt, fields},
         },
     },
@@ -131,13 +131,12 @@ fn authorization_fields(authorization: &str) -> [&str; 4] {
 
 /// Any region is accepted. The key id may itself hold slashes.
 fn split_credential<'a>(credential: &'a str, date: &str) -> Result<(&'a str, &'a str)> {
-    let mut fields = credential.rsplitn(5, '/');
-    match [(); 5].map(|()| fields.next()) {
-        [Some("aws4_request"), Some("s3"), Some(_), day, Some(key_id)] if day == date.get(..8) => {
-            Ok((key_id, &credential[key_id.len() + 1..]))
-        }
-        _ => Err(malformed("Credential must read <key id>/<the request's day>/<region>/s3/aws4_request")),
-    }
+    let split = || {
+        let (start, _region) = credential.strip_suffix("/s3/aws4_request")?.rsplit_once('/')?;
+        let key_id = start.strip_suffix(date.get(..8).filter(|day| !day.contains('/'))?)?.strip_suffix('/')?;
+        Some((key_id, &credential[key_id.len() + 1..]))
+    };
+    split().ok_or_else(|| malformed("Credential must read <key id>/<the request's day>/<region>/s3/aws4_request"))
 }
 
 fn header_date(head: &Head, now: i64) -> Result<Cow<'_, str>> {
@@ -185,7 +184,7 @@ pub fn verify(head: &mut Head, keys: &Keyring, now: i64) -> Result<Arc<Caller>> 
     let valid = matches(path, &query)
         || matches(&percent::encode(&percent::decode(path)?, percent::PATH), &query)
         || !claim.presigned && matches(path, head.raw_query());
-    let implied_empty = !claim.presigned && !head.headers.contains_key(CONTENT_SHA256);
+    let implied_empty = !claim.presigned && headers::find(&head.headers, CONTENT_SHA256.as_str()).is_none();
     if !valid && implied_empty && !head.method().is_safe() {
         return Err(ErrorKind::SignatureMismatch
             .because("The signature does not match. A request with a body needs the x-amz-content-sha256 header."));

@@ -2,7 +2,7 @@
 
 use http::{
     HeaderMap, HeaderName, HeaderValue,
-    header::{self, AsHeaderName, IntoHeaderName},
+    header::{self, IntoHeaderName},
 };
 
 use super::conditions::ConditionNames;
@@ -130,9 +130,16 @@ impl HeaderNames {
     }
 }
 
+/// The first value of a header, whose name is in lower case. A message has few headers and most that are looked for
+/// are absent, so a scan is cheaper than parsing and hashing the name.
+pub fn find<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a HeaderValue> {
+    debug_assert!(!name.bytes().any(|byte| byte.is_ascii_uppercase()));
+    headers.iter().find(|(known, _)| known.as_str() == name).map(|(_, value)| value)
+}
+
 /// A header's trimmed value, if it is UTF-8.
-pub fn text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
-    std::str::from_utf8(headers.get(name)?.as_bytes().trim_ascii()).ok()
+pub fn text(headers: &HeaderMap, name: impl AsRef<str>) -> Option<&str> {
+    std::str::from_utf8(find(headers, name.as_ref())?.as_bytes().trim_ascii()).ok()
 }
 
 /// Sets a header, unless the text holds a control character and so cannot be one.
@@ -143,13 +150,13 @@ pub fn set(headers: &mut HeaderMap, name: impl IntoHeaderName, value: &str) {
 }
 
 /// Repeated headers as one list, as HTTP defines them.
-pub fn joined(headers: &HeaderMap, name: impl AsHeaderName) -> Option<HeaderValue> {
-    let values: Vec<_> = headers.get_all(name).iter().collect();
-    match values[..] {
-        [] => None,
-        [only] => Some(only.clone()),
-        _ => HeaderValue::from_bytes(&values.iter().map(|value| value.as_bytes()).collect::<Vec<_>>().join(&b',')).ok(),
+pub fn joined(headers: &HeaderMap, name: impl AsRef<str>) -> Option<HeaderValue> {
+    let first = find(headers, name.as_ref())?;
+    if headers.len() == headers.keys_len() {
+        return Some(first.clone());
     }
+    let values: Vec<_> = headers.get_all(name.as_ref()).iter().map(HeaderValue::as_bytes).collect();
+    if values.len() == 1 { Some(first.clone()) } else { HeaderValue::from_bytes(&values.join(&b',')).ok() }
 }
 
 pub fn etag(headers: &HeaderMap) -> Option<ETag> {
@@ -165,7 +172,7 @@ pub fn write_etag(headers: &mut HeaderMap, etag: Option<&ETag>, quoted: bool) {
 }
 
 pub fn read_customer_key(headers: &HeaderMap, names: &KeyNames) -> Result<Option<CustomerKey>> {
-    match names.map(|name| headers.get(name).filter(|value| !value.is_empty()).cloned()) {
+    match names.map(|name| find(headers, name).filter(|value| !value.is_empty()).cloned()) {
         [None, None, None] => Ok(None),
         [Some(algorithm), Some(mut key), Some(key_md5)] => {
             key.set_sensitive(true);
@@ -186,7 +193,7 @@ pub fn write_customer_key(headers: &mut HeaderMap, names: &KeyNames, key: Option
 /// Confirms a customer key to the client by its algorithm and MD5.
 pub fn echo_customer_key(request: &HeaderMap, names: &KeyNames, response: &mut HeaderMap) {
     for name in [names[0], names[2]] {
-        if let Some(value) = request.get(name) {
+        if let Some(value) = find(request, name) {
             response.insert(name, value.clone());
         }
     }

@@ -49,7 +49,7 @@ fn put(profile: &'static Profile, head: &mut Head, input: Input) -> Result<Serve
 
 pub fn target(profile: &Profile, head: &Head) -> Result<Target> {
     let mut target = arguments::target(head, profile.names)?;
-    if let Some(tags) = head.headers.get(tagging::HEADER) {
+    if let Some(tags) = headers::find(&head.headers, tagging::HEADER) {
         target.attributes.tags = Tags::from_query(&String::from_utf8_lossy(tags.as_bytes()))?.checked()?;
     }
     target.checksums = checksums::read_plan(&head.headers)?;
