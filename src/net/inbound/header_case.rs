@@ -3,7 +3,7 @@
 //! hyper writes names in lower case, or in a title case that gives `Etag` and alters metadata names.
 //! It does follow the case map of a message that it has parsed, so one is made by parsing a request.
 
-use std::{convert::Infallible, sync::OnceLock};
+use std::{convert::Infallible, future, sync::OnceLock};
 
 use http::{
     Extensions, Request, Response,
@@ -21,9 +21,9 @@ static CASE_MAP: OnceLock<Extensions> = OnceLock::new();
 
 pub async fn prepare() {
     let (mut near, far) = tokio::io::duplex(1024);
-    let keep_map = service_fn(async |request: Request<Incoming>| {
+    let keep_map = service_fn(|request: Request<Incoming>| {
         CASE_MAP.get_or_init(|| request.extensions().clone());
-        Ok::<_, Infallible>(Response::new(String::new()))
+        future::ready(Ok::<_, Infallible>(Response::new(String::new())))
     });
     if near.write_all(SPECIMEN).await.is_ok() {
         let _ = http1::Builder::new().preserve_header_case(true).serve_connection(TokioIo::new(far), keep_map).await;
