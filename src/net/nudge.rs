@@ -18,6 +18,7 @@ use tokio::{
 };
 
 const INTERVAL: Duration = Duration::from_millis(100);
+const SHORT_MESSAGE: usize = 2 << 10;
 
 /// A TCP stream to a client or an upstream.
 pub struct Nudged {
@@ -49,6 +50,20 @@ impl Nudged {
     }
 }
 
+/// `send` is a shorter way through the kernel than `writev`, by more than it costs to join a short message.
+fn poll_send(stream: Pin<&mut TcpStream>, cx: &mut Context<'_>, slices: &[IoSlice<'_>]) -> Poll<io::Result<usize>> {
+    match slices {
+        [only] => stream.poll_write(cx, only),
+        [head, body] if head.len() + body.len() <= SHORT_MESSAGE => {
+            let mut joined = [0; SHORT_MESSAGE];
+            joined[..head.len()].copy_from_slice(head);
+            joined[head.len()..][..body.len()].copy_from_slice(body);
+            stream.poll_write(cx, &joined[..head.len() + body.len()])
+        }
+        _ => stream.poll_write_vectored(cx, slices),
+    }
+}
+
 impl AsyncRead for Nudged {
     fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
         Pin::new(&mut self.stream).poll_read(cx, buffer)
@@ -65,10 +80,7 @@ impl AsyncWrite for Nudged {
         cx: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        let stream = Pin::new(&mut self.stream);
-        // `send` is a shorter way through the kernel than `writev`.
-        let attempt =
-            if let [only] = slices { stream.poll_write(cx, only) } else { stream.poll_write_vectored(cx, slices) };
+        let attempt = poll_send(Pin::new(&mut self.stream), cx, slices);
         if let Poll::Ready(written) = attempt {
             self.blocked = None;
             return Poll::Ready(written);
