@@ -7,7 +7,7 @@ use rustls::{ClientConfig, pki_types::ServerName};
 use tokio::{net::TcpStream, time::timeout};
 use tokio_rustls::TlsConnector;
 
-use super::{Proxy, dns::Resolver, race::first_to_answer, socket::UpstreamSocket};
+use super::{Proxy, dns::Resolver, race::first_to_answer, read_ahead::ReadAhead, socket::UpstreamSocket};
 use crate::{
     model::{Error, ErrorKind, Result},
     net::Io,
@@ -55,7 +55,7 @@ impl Connector {
         }
         let name = ServerName::try_from(host.to_owned())
             .map_err(|_| unreachable("its host name cannot stand in a certificate"))?;
-        let stream = within(self.timeout, TlsConnector::from(tls.clone()).connect(name, stream)).await;
+        let stream = within(self.timeout, TlsConnector::from(tls.clone()).connect(name, ReadAhead::new(stream))).await;
         Ok(Box::new(stream.map_err(handshake_error)?))
     }
 

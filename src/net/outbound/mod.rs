@@ -10,6 +10,7 @@ mod link;
 mod pool;
 mod proxy;
 mod race;
+mod read_ahead;
 mod socket;
 
 pub use collector::Collector;
