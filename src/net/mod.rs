@@ -4,6 +4,7 @@ pub mod inbound;
 mod nudge;
 pub mod outbound;
 mod pace;
+mod read_size;
 pub mod reload;
 pub mod signals;
 

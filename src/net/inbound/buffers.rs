@@ -15,12 +15,19 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use super::socket::Activity;
 use crate::{
     model::{Budget, Reservation},
-    net::{Io, pace::Pace},
+    net::{
+        Io,
+        pace::Pace,
+        read_size::{ReadSize, read_at_most},
+    },
 };
 
-/// The size of one read, and so of the largest head. A stalled upload holds two.
-pub const BUFFER_BYTES: usize = 128 << 10;
-/// What a connection's own charge covers. It is one short of a buffer's size, so never fills it.
+/// Room for Baishan's 64 KB of metadata.
+pub const LARGEST_HEAD: usize = 128 << 10;
+/// One short of a buffer's size, so that the buffer does not double. A stalled upload holds two.
+const USUAL_READ: usize = (64 << 10) - 1;
+pub const LARGE_READ: usize = 1 << 20;
+/// What a connection's own charge covers.
 const NARROW: usize = (16 << 10) - 1;
 
 pub struct Buffers<I> {
@@ -30,12 +37,14 @@ pub struct Buffers<I> {
     shed: Counter,
     /// Bytes of a head that is not yet whole.
     head: usize,
+    read_size: ReadSize,
     pub pace: Arc<Pace>,
 }
 
 impl<I> Buffers<I> {
     pub fn new(io: I, activity: Arc<Activity>, memory: &Budget, shed: Counter) -> Self {
-        Self { io, activity, reservation: memory.for_large().reserve(), shed, head: 0, pace: Arc::default() }
+        let (reservation, read_size) = (memory.for_large().reserve(), ReadSize::new(USUAL_READ, LARGE_READ, memory));
+        Self { io, activity, reservation, shed, head: 0, read_size, pace: Arc::default() }
     }
 
     fn widen(&mut self, bytes: usize) -> bool {
@@ -52,21 +61,16 @@ impl<I: Io> AsyncRead for Buffers<I> {
             self.head = 0;
         }
         // A body can go on in narrow reads. A head cannot, and without it there is nothing to answer.
-        if self.head > NARROW && !self.widen(3 * BUFFER_BYTES) {
+        if self.head > NARROW && !self.widen(3 * LARGEST_HEAD) {
             self.shed.increment(1);
             return Poll::Ready(Err(io::ErrorKind::OutOfMemory.into()));
         }
         let room = buffer.remaining();
-        if room <= NARROW || self.activity.wide.load(Relaxed) {
-            ready!(Pin::new(&mut self.io).poll_read(cx, buffer))?;
-        } else {
-            let mut narrow = ReadBuf::new(buffer.initialize_unfilled_to(NARROW));
-            ready!(Pin::new(&mut self.io).poll_read(cx, &mut narrow))?;
-            let read = narrow.filled().len();
-            buffer.advance(read);
-            if read == NARROW {
-                self.widen(BUFFER_BYTES);
-            }
+        let Self { io, read_size, activity, .. } = &mut *self;
+        if activity.wide.load(Relaxed) {
+            ready!(read_size.poll_read(io, cx, buffer))?;
+        } else if ready!(read_at_most(NARROW, io, cx, buffer))? == NARROW {
+            self.widen(2 * USUAL_READ);
         }
         if !in_request {
             self.head += room - buffer.remaining();
@@ -86,6 +90,7 @@ impl<I: Io> AsyncWrite for Buffers<I> {
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
         self.head = 0;
+        self.read_size.begin_body();
         Pin::new(&mut self.io).poll_write_vectored(cx, slices)
     }
 

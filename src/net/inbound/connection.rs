@@ -30,7 +30,7 @@ use tower::Service;
 
 use super::{
     Live, admission,
-    buffers::{BUFFER_BYTES, Buffers},
+    buffers::{Buffers, LARGE_READ, LARGEST_HEAD},
     header_case,
     reply_body::{self, Tracked},
     socket::{Activity, Socket, Working},
@@ -42,8 +42,6 @@ use crate::{
     net::{Io, nudge::Nudged, pace::Paced},
 };
 
-/// Room for Baishan's 64 KB of metadata.
-const LARGEST_HEAD: usize = 128 << 10;
 const MOST_HEADERS: usize = 256;
 const MOST_STREAMS: u32 = 256;
 const STREAM_SEND_BUFFER: usize = 64 << 10;
@@ -100,7 +98,7 @@ impl Connection {
         });
         let mut builder = http1::Builder::new();
         builder
-            .max_buf_size(BUFFER_BYTES)
+            .max_buf_size(LARGE_READ)
             .max_header_size(LARGEST_HEAD)
             .max_headers(MOST_HEADERS)
             .header_read_timeout(None);

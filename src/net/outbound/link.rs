@@ -16,13 +16,21 @@ use tokio::{
     time::{Sleep, sleep},
 };
 
-use crate::net::{Io, pace::Pace};
+use crate::{
+    model::Budget,
+    net::{Io, pace::Pace, read_size::ReadSize},
+};
+
+/// One short of a buffer's size, so that the buffer does not double. A stalled download holds one.
+const USUAL_READ: usize = (128 << 10) - 1;
+pub const LARGE_READ: usize = 512 << 10;
 
 /// How long a failed write waits for the reading side. What there is to read has already arrived.
 const LAST_WORDS: Duration = Duration::from_secs(1);
 
 pub struct Link {
     io: Box<dyn Io>,
+    read_size: ReadSize,
     read_ended: bool,
     write_failed: Option<(io::ErrorKind, Pin<Box<Sleep>>)>,
     pub pace: Arc<Pace>,
@@ -31,8 +39,16 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn new(io: Box<dyn Io>) -> Self {
-        Self { io, read_ended: false, write_failed: None, pace: Arc::default(), largest_buffer: Arc::default() }
+    pub fn new(io: Box<dyn Io>, memory: &Budget) -> Self {
+        let read_size = ReadSize::new(USUAL_READ, LARGE_READ, memory);
+        Self {
+            io,
+            read_size,
+            read_ended: false,
+            write_failed: None,
+            pace: Arc::default(),
+            largest_buffer: Arc::default(),
+        }
     }
 
     /// An upstream may refuse an upload and close without reading it. Failing at once would lose the
@@ -60,7 +76,8 @@ impl AsyncRead for Link {
     fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
         let room = buffer.remaining();
         self.largest_buffer.fetch_max(room, Relaxed);
-        let outcome = ready!(Pin::new(&mut self.io).poll_read(cx, buffer));
+        let Self { io, read_size, .. } = &mut *self;
+        let outcome = ready!(read_size.poll_read(io, cx, buffer));
         self.read_ended |= room > 0 && buffer.remaining() == room;
         Poll::Ready(outcome)
     }
@@ -72,13 +89,14 @@ impl AsyncWrite for Link {
     }
 
     fn poll_write_vectored(
-        self: Pin<&mut Self>,
+        mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
         // A request's head comes first, from a buffer that grows to fit it.
         self.largest_buffer.fetch_max(slices.first().map_or(0, |slice| slice.len()), Relaxed);
-        self.get_mut().poll_output(cx, |io, cx| io.poll_write_vectored(cx, slices))
+        self.read_size.begin_body();
+        self.poll_output(cx, |io, cx| io.poll_write_vectored(cx, slices))
     }
 
     fn is_write_vectored(&self) -> bool {

@@ -25,7 +25,7 @@ use super::{
     connect::{Connector, unreachable},
     dns::Resolver,
     driver::Driver,
-    link::Link,
+    link::{LARGE_READ, Link},
     proxy::{self, Proxy},
 };
 use crate::{
@@ -37,8 +37,7 @@ use crate::{
 /// A connection is dropped at its second sweep, so before most servers close an idle one.
 const SWEEP_INTERVAL: Duration = Duration::from_secs(5);
 const MOST_IDLE: usize = 1024;
-/// The size of one read, and so of the largest head. Larger reads cost less CPU, but a stalled download holds one.
-const READ_BYTES: usize = 192 << 10;
+const LARGEST_REPLY_HEAD: usize = 192 << 10;
 /// Room for 2 KB of metadata in the smallest pieces.
 const MOST_REPLY_HEADERS: usize = 1024;
 /// What an idle connection holds beside its buffers.
@@ -171,10 +170,12 @@ impl Shared {
     }
 
     async fn open(&self, authority: Authority) -> Result<Connection, BoxError> {
-        let link = Link::new(self.connector.connect(&authority).await?);
+        let link =
+            Link::new(self.connector.connect(&authority).await?, &self.memory.get().cloned().unwrap_or_default());
         let (pace, largest_buffer, io) = (link.pace.clone(), link.largest_buffer.clone(), TokioIo::new(link));
-        let (sender, connection) =
-            http1::Builder::new().max_buf_size(READ_BYTES).max_headers(MOST_REPLY_HEADERS).handshake(io).await?;
+        let mut builder = http1::Builder::new();
+        builder.max_buf_size(LARGE_READ).max_header_size(LARGEST_REPLY_HEAD).max_headers(MOST_REPLY_HEADERS);
+        let (sender, connection) = builder.handshake(io).await?;
         let driver = Driver::spawn(connection);
         Ok(Connection { authority, sender, pace, largest_buffer, charge: None, driver, swept: false })
     }
