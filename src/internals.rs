@@ -10,7 +10,7 @@ use http::Request;
 use crate::{
     Config,
     model::{Body, Context, Dialect, Operation, PartListing, Reply, Result, collect_parts},
-    net::inbound::{Live, listener},
+    net::inbound::{Live, Workers, listener},
     protocol::{
         self, Content, Input, ServerCodec,
         listing::{read_parts, write_parts},
@@ -32,7 +32,8 @@ pub fn spawn_memory_store(config: &Config, smallest_part: u64) -> std::io::Resul
 fn spawn(config: &Config, live: Live) -> std::io::Result<SocketAddr> {
     let listener = listener::bind(config.listen)?;
     let address = listener.local_addr()?;
-    tokio::spawn(listener::serve(listener, Arc::new(ArcSwap::from_pointee(live)), std::future::pending()));
+    let live = Arc::new(ArcSwap::from_pointee(live));
+    tokio::spawn(listener::serve(listener, live, Workers::current(), std::future::pending()));
     Ok(address)
 }
 

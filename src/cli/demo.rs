@@ -15,7 +15,7 @@ use crate::{
     config::Config,
     model::{Action, Bucket, Dialect, MIB, UploadRef},
     net::{
-        inbound::{Live, listener},
+        inbound::{Live, Workers, listener},
         outbound::Pool,
         signals,
     },
@@ -80,7 +80,7 @@ fn config(
 
 fn spawn(listener: tokio::net::TcpListener, config: &Config, stack: Stack) {
     let live = Arc::new(ArcSwap::from_pointee(Live::with_stack(config, stack)));
-    tokio::spawn(listener::serve(listener, live, std::future::pending()));
+    tokio::spawn(listener::serve(listener, live, Workers::current(), std::future::pending()));
 }
 
 fn client_of(dialect: Dialect, address: SocketAddr, recorder: &Recorder) -> Result<BucketClient, BoxError> {

@@ -6,13 +6,15 @@ mod demo;
 mod recorder;
 mod serve;
 
-use std::{io, process::ExitCode};
+use std::process::ExitCode;
 
 use clap::Parser;
-use tokio::runtime::{Builder, Runtime};
 use tower::BoxError;
 
-use crate::config::{ConfigError, Overrides};
+use crate::{
+    config::{ConfigError, Overrides},
+    net::inbound::runtime,
+};
 
 /// Prints a line. Unlike `println!`, it does not panic when the reader has gone.
 macro_rules! say {
@@ -42,15 +44,6 @@ enum Command {
         #[arg(long, env = "PARTWAY_FORMAT", value_enum, default_value = "text")]
         format: check::Format,
     },
-}
-
-/// One thread for each CPU that the affinity mask and the cgroup's quota allow.
-fn runtime() -> io::Result<Runtime> {
-    let mut builder = match std::thread::available_parallelism().map_or(1, usize::from) {
-        1 => Builder::new_current_thread(),
-        _ => Builder::new_multi_thread(),
-    };
-    builder.enable_all().max_blocking_threads(16).build()
 }
 
 fn run(command: Command) -> Result<(), BoxError> {

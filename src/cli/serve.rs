@@ -11,7 +11,7 @@ use tower::BoxError;
 use crate::{
     config::{Config, Files, Overrides, otel},
     net::{
-        inbound::{Live, admin, listener},
+        inbound::{Live, Workers, admin, listener},
         outbound::Collector,
         reload::Reloader,
         signals,
@@ -34,7 +34,7 @@ pub async fn run(overrides: Overrides) -> Result<(), BoxError> {
     let _ = rlimit::increase_nofile_limit(u64::MAX);
 
     let (data, admin) = (listener::bind(config.listen)?, listener::bind(config.admin_listen)?);
-    let shared = Shared::new(&config);
+    let (shared, workers) = (Shared::new(&config), Workers::for_each_cpu()?);
     let live = Arc::new(ArcSwap::from_pointee(Live::new(&config, &shared)));
     let ready = Arc::new(AtomicBool::new(true));
     tracing::info!(
@@ -54,7 +54,7 @@ pub async fn run(overrides: Overrides) -> Result<(), BoxError> {
     tokio::spawn(Reloader { overrides, current: config, files, shared, live: live.clone() }.run(hangup));
 
     let (stop_accepting, stopped) = tokio::sync::oneshot::channel();
-    let serving = tokio::spawn(listener::serve(data, live.clone(), async { _ = stopped.await }));
+    let serving = tokio::spawn(listener::serve(data, live.clone(), workers, async { _ = stopped.await }));
     stop.requested().await;
     ready.store(false, Relaxed);
     tracing::info!("shutting down");

@@ -11,7 +11,7 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use super::{Live, admission, connection::Connection, header_case};
+use super::{Live, Workers, admission, connection::Connection, header_case};
 use crate::{layer::limit::ExcessConnection, telemetry::CONNECTIONS_OPEN};
 
 /// This many connections past the limit are told to slow down; further ones are just closed.
@@ -43,7 +43,7 @@ pub async fn accept(listener: &TcpListener) -> TcpStream {
 }
 
 /// Serves until `stop` is ready, and then until the requests in flight have ended.
-pub async fn serve(listener: TcpListener, live: Arc<ArcSwap<Live>>, stop: impl Future<Output = ()>) {
+pub async fn serve(listener: TcpListener, live: Arc<ArcSwap<Live>>, workers: Workers, stop: impl Future<Output = ()>) {
     header_case::prepare().await;
     let (tell_stopping, stopping) = watch::channel(false);
     let (mut admitted, mut excess) = (JoinSet::new(), JoinSet::new());
@@ -57,13 +57,17 @@ pub async fn serve(listener: TcpListener, live: Arc<ArcSwap<Live>>, stop: impl F
             Some(_) = excess.join_next() => continue,
             stream = accept(&listener) => stream,
         };
+        let Ok(stream) = stream.into_std() else { continue };
         let settings = live.load_full();
-        let connection = |excess| Connection { live: live.clone(), stopping: stopping.clone(), excess };
+        let start = |tasks: &mut JoinSet<()>, excess, charge| {
+            let connection = Connection { live: live.clone(), stopping: stopping.clone(), excess };
+            workers.spawn(tasks, stream, |stream| connection.serve(stream, charge));
+        };
         let (reason, shed) = if admitted.len() >= settings.connections {
             settings.stack.meters.shed_connections.increment(1);
             (ExcessConnection::Connections, None)
         } else if let Some(charge) = admission::connection(&settings, false) {
-            admitted.spawn(connection(None).serve(stream, charge));
+            start(&mut admitted, None, charge);
             continue;
         } else {
             // If it is answered, its request is what counts.
@@ -75,7 +79,7 @@ pub async fn serve(listener: TcpListener, live: Arc<ArcSwap<Live>>, stop: impl F
             charge = admission::connection(&settings, true);
         }
         match charge.filter(|_| excess.len() < MOST_EXCESS) {
-            Some(charge) => _ = excess.spawn(connection(Some(reason)).serve(stream, charge)),
+            Some(charge) => start(&mut excess, Some(reason), charge),
             None => shed.into_iter().for_each(|shed| shed.increment(1)),
         }
     }
@@ -89,5 +93,7 @@ pub async fn serve(listener: TcpListener, live: Arc<ArcSwap<Live>>, stop: impl F
     let allowed = live.load().timeouts.shutdown;
     if timeout(allowed, drained).await.is_err() {
         tracing::warn!(connections = admitted.len(), "the shutdown time-out has passed; closing what is left");
+        // Waited for, so that each is cut as a failure before the process ends.
+        admitted.shutdown().await;
     }
 }

@@ -9,5 +9,7 @@ pub mod listener;
 mod live;
 mod reply_body;
 mod socket;
+mod workers;
 
 pub use live::Live;
+pub use workers::{Workers, runtime};

@@ -19,6 +19,7 @@ use http::{Request, Response, Uri, header::PROXY_AUTHORIZATION, uri::Authority};
 use http_body::{Body as _, Frame, SizeHint};
 use hyper::{body::Incoming, client::conn::http1};
 use hyper_util::rt::TokioIo;
+use tokio::runtime::{self, Handle};
 use tower::{BoxError, Service};
 
 use super::{
@@ -58,6 +59,8 @@ struct Shared {
 
 struct Connection {
     authority: Authority,
+    /// The runtime that hears of its events. Any other would have to wake that one's thread for each.
+    home: runtime::Id,
     sender: http1::SendRequest<Paced<Body>>,
     pace: Arc<Pace>,
     largest_buffer: Arc<AtomicUsize>,
@@ -162,9 +165,11 @@ impl Shared {
     }
 
     fn check_out(&self, authority: &Authority) -> Option<Connection> {
-        let mut idle = self.idle();
+        let (here, mut idle) = (Handle::current().id(), self.idle());
         let usable = |connection: &Connection| {
-            connection.sender.is_ready() && connection.authority.as_str() == authority.as_str()
+            connection.home == here
+                && connection.sender.is_ready()
+                && connection.authority.as_str() == authority.as_str()
         };
         idle.iter().rposition(usable).map(|index| idle.remove(index))
     }
@@ -176,8 +181,8 @@ impl Shared {
         let mut builder = http1::Builder::new();
         builder.max_buf_size(LARGE_READ).max_header_size(LARGEST_REPLY_HEAD).max_headers(MOST_REPLY_HEADERS);
         let (sender, connection) = builder.handshake(io).await?;
-        let driver = Driver::spawn(connection);
-        Ok(Connection { authority, sender, pace, largest_buffer, charge: None, driver, swept: false })
+        let (driver, home) = (Driver::spawn(connection), Handle::current().id());
+        Ok(Connection { authority, home, sender, pace, largest_buffer, charge: None, driver, swept: false })
     }
 
     fn check_in(&self, mut connection: Connection) {
