@@ -10,7 +10,7 @@ from pathlib import Path
 
 from . import memory, options, origin, report, speed
 from .cases import HEATS, Case
-from .contenders import Rig
+from .contenders import Cores, Rig
 from .failure import Failure
 from .targets import Results
 
@@ -37,7 +37,8 @@ def main() -> None:
         tempfile.TemporaryDirectory(prefix="partway-bench-", dir="/dev/shm") as scratch,
         origin.running(load_core, Path(scratch, "origin")) as upstream,
     ):
-        rig = Rig(upstream, str(proxy_core), f"{load_core},{proxy_core}", Path(scratch), partway)
+        lists: dict[Cores, str] = {"own": f"{proxy_core}", "shared": f"{load_core}", "both": f"{load_core},{proxy_core}"}
+        rig = Rig(upstream, lists, Path(scratch), partway)
         for heat in HEATS:
             if cases := {name: work for name in heat if isinstance(work := chosen.work.get(name), Case)}:
                 results.speed.update(speed.measure(cases, rig, chosen.plan))

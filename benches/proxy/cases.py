@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from .client import Dialect
+from .contenders import Cores
 from .work import Get, ListKeys, ListParts, Put, Work
 
 WITH_NJS = ("partway", "nginx", "njs")
@@ -18,8 +19,8 @@ class Case:
     connections: int = 32
     # The upstream is called over TLS.
     tls: bool = False
-    # The proxy may also use the core of wrk and the origin.
-    both_cores: bool = False
+    # The proxy's own core, that of wrk and the origin, or both.
+    cores: Cores = "own"
 
 
 # Cases whose figures are compared with each other share a heat, and take turns within each round.
@@ -58,7 +59,13 @@ HEATS = [
         "keys-100": Case("ListObjectsV2, 100 keys", ListKeys(100)),
         "keys-1000": Case("ListObjectsV2, 1,000 keys", ListKeys(1000)),
         "reverse-keys": Case("Reverse object listing, 1,000 keys", ListKeys(1000), client="qingstor"),
-        "two-cores": Case("ListObjectsV2, 1,000 keys, on two cores", ListKeys(1000), ("partway",), both_cores=True),
+    },
+    # wrk and the origin count too: either everything shares one core, or everything fits on two.
+    {
+        "one-core": Case("ListObjectsV2, 1,000 keys, all on one core", ListKeys(1000), ("partway",), cores="shared"),
+        "two-cores": Case("ListObjectsV2, 1,000 keys, all on two cores", ListKeys(1000), ("partway",), cores="both"),
+        "one-core-3": Case("ListParts, 3 parts, all on one core", ListParts(3), ("partway",), cores="shared"),
+        "two-cores-3": Case("ListParts, 3 parts, all on two cores", ListParts(3), ("partway",), cores="both"),
     },
     {
         "connections-100": Case("ListParts, 3 parts, 100 connections", ListParts(3), connections=100),

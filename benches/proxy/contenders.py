@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from .client import ACCESS_KEY_ID, SECRET_ACCESS_KEY, Dialect, Reply, Request, send
 from .failure import Failure
 from .origin import Origin
 from .process import Server, free_ports, nginx, serving
 
+Cores = Literal["own", "shared", "both"]
 UPSTREAM_OF: dict[Dialect, Dialect] = {"s3": "qingstor", "qingstor": "s3"}
 UPSTREAM_KEY_ID, UPSTREAM_SECRET = "BENCHORIGINACCESSKEY", "bench-origin-secret-of-forty-characters0"
 
@@ -21,11 +23,15 @@ class Rig:
 
     origin: Origin
     # As taskset takes them.
-    proxy_cores: str
-    both_cores: str
+    core_lists: dict[Cores, str]
     scratch: Path
     partway: Path | None
     tls: bool = False
+    cores: Cores = "own"
+
+    @property
+    def proxy_cores(self) -> str:
+        return self.core_lists[self.cores]
 
     def upstream(self, client: Dialect) -> tuple[str, int]:
         """Its scheme and port."""

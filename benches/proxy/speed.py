@@ -62,7 +62,7 @@ def measure(cases: dict[str, Case], rig: Rig, plan: Plan) -> dict[str, dict[str,
     with ExitStack() as stack:
         entries = []
         for name, case in cases.items():
-            own_rig = replace(rig, tls=case.tls, proxy_cores=rig.both_cores if case.both_cores else rig.proxy_cores)
+            own_rig = replace(rig, tls=case.tls, cores=case.cores)
             for contender in case.contenders:
                 proxy = stack.enter_context(started(contender, own_rig, case.client))
                 entry = _warm_up(case, proxy, rig)
