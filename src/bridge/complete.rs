@@ -121,7 +121,7 @@ async fn join(call: &Call, mut request: Complete) -> Result<Written> {
             .bridge
             .numbering
             .to_upstream(part.number)
-            .map_err(|error| ErrorKind::InvalidPart.because(error.message))?;
+            .map_err(|error| ErrorKind::InvalidPart.because(error.to_string()))?;
     }
     let mut written = send(call, request).await?;
     if let Some((checksum, kind)) = verified {

@@ -1,4 +1,7 @@
-use std::borrow::Cow;
+use std::{
+    borrow::Cow,
+    ops::{Deref, DerefMut},
+};
 
 use super::{Action, VersionId};
 
@@ -82,16 +85,37 @@ impl ErrorKind {
         )
     }
 
+    /// Marked as cold, so that the compiler moves every path to a failure out of the usual one's way.
+    #[cold]
+    #[inline(never)]
     pub fn because(self, message: impl Into<Cow<'static, str>>) -> Error {
-        Error { kind: self, message: message.into(), details: Vec::new() }
+        Error(Box::new(Failure { kind: self, message: message.into(), details: Vec::new() }))
     }
 }
 
-/// A failed request. The message is shown to the client, so it never holds a secret.
+/// A failed request. Boxed, so that a `Result` is no larger than its success.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{message}")]
-pub struct Error {
+#[error("{}", .0.message)]
+pub struct Error(Box<Failure>);
+
+impl Deref for Error {
+    type Target = Failure;
+
+    fn deref(&self) -> &Failure {
+        &self.0
+    }
+}
+
+impl DerefMut for Error {
+    fn deref_mut(&mut self) -> &mut Failure {
+        &mut self.0
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Failure {
     pub kind: ErrorKind,
+    /// It is shown to the client, so it never holds a secret.
     pub message: Cow<'static, str>,
     pub details: Vec<Detail>,
 }
@@ -136,11 +160,13 @@ impl Error {
         })
     }
 
+    #[cold]
     pub fn not_implemented(feature: impl std::fmt::Display) -> Self {
         ErrorKind::NotImplemented.because(format!("The gateway does not support {feature}."))
     }
 
     /// A part of a document that means nothing, or something else, on the other side.
+    #[cold]
     pub fn untranslatable(part: impl std::fmt::Display) -> Self {
         ErrorKind::NotImplemented
             .because(format!("The other protocol cannot keep {part}, so the whole document is refused."))
@@ -174,11 +200,13 @@ impl Error {
         ErrorKind::NoSuchUpload.because("The upload does not exist; it may be completed or aborted.")
     }
 
+    #[cold]
     pub fn bad_reply(fault: impl std::fmt::Display) -> Self {
         ErrorKind::UpstreamBadReply.because(format!("The upstream's reply cannot be used: {fault}."))
     }
 
     /// Blames the upstream for an error met while reading what it sent.
+    #[cold]
     pub fn in_reply(self) -> Self {
         use ErrorKind::*;
         match self.kind {

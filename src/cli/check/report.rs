@@ -126,7 +126,7 @@ impl Report {
     }
 }
 
-fn without_quotations(error: Error) -> Error {
+fn without_quotations(mut error: Error) -> Error {
     let origin = error.details.iter().find_map(|detail| match detail {
         Detail::Origin { status, code, .. } if code.chars().all(|c| c.is_ascii_alphanumeric() || "._".contains(c)) => {
             Some(format!("{status} {code}"))
@@ -135,10 +135,10 @@ fn without_quotations(error: Error) -> Error {
         _ => None,
     });
     let quotes = error.message.starts_with("The upstream answered");
-    match origin.or_else(|| quotes.then(|| format!("{:?}", error.kind))) {
-        Some(said) => Error { message: format!("The upstream answered {said}.").into(), ..error },
-        None => error,
+    if let Some(said) = origin.or_else(|| quotes.then(|| format!("{:?}", error.kind))) {
+        error.message = format!("The upstream answered {said}.").into();
     }
+    error
 }
 
 /// Ends the output. `tried` is the report whose bucket was examined.

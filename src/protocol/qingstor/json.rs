@@ -15,6 +15,7 @@ use crate::{
 const DEEPEST: usize = 32;
 const LARGEST_EXACT: f64 = (1u64 << 53) as f64;
 
+#[cold]
 pub fn malformed(fault: impl Display) -> Error {
     ErrorKind::MalformedBody.because(format!("The JSON is not valid: {}.", excerpt(&fault.to_string())))
 }

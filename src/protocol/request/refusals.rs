@@ -31,6 +31,7 @@ const FEATURES: [(&str, &str); 14] = [
     ("write-offset", "append"),
 ];
 
+#[cold]
 fn unsupported(what: &str, name: &str) -> Error {
     let name = excerpt(name);
     match FEATURES.iter().find(|(fragment, _)| name.contains(fragment)) {

@@ -66,6 +66,7 @@ pub fn is_used(head: &Head) -> bool {
     head.headers.get(AUTHORIZATION).is_some_and(|value| value.as_bytes().starts_with(b"AWS4-")) || is_presigned(head)
 }
 
+#[cold]
 fn malformed(fault: &str) -> Error {
     ErrorKind::MalformedAuthorization.because(format!("The signature is malformed: {fault}."))
 }

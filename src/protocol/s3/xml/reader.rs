@@ -23,6 +23,7 @@ pub struct Element {
     children: Vec<Element>,
 }
 
+#[cold]
 pub fn malformed(fault: impl Display) -> Error {
     ErrorKind::MalformedBody.because(format!("The XML is not valid: {}.", excerpt(&fault.to_string())))
 }
