@@ -38,13 +38,15 @@ pub struct Buffers<I> {
     /// Bytes of a head that is not yet whole.
     head: usize,
     read_size: ReadSize,
+    /// Something has been read, and nothing written since.
+    owes_reply: bool,
     pub pace: Arc<Pace>,
 }
 
 impl<I> Buffers<I> {
     pub fn new(io: I, activity: Arc<Activity>, memory: &Budget, shed: Counter) -> Self {
         let (reservation, read_size) = (memory.for_large().reserve(), ReadSize::new(USUAL_READ, LARGE_READ, memory));
-        Self { io, activity, reservation, shed, head: 0, read_size, pace: Arc::default() }
+        Self { io, activity, reservation, shed, head: 0, read_size, owes_reply: false, pace: Arc::default() }
     }
 
     fn widen(&mut self, bytes: usize) -> bool {
@@ -72,6 +74,7 @@ impl<I: Io> AsyncRead for Buffers<I> {
         } else if ready!(read_at_most(NARROW, io, cx, buffer))? == NARROW {
             self.widen(2 * USUAL_READ);
         }
+        self.owes_reply = true;
         if !in_request {
             self.head += room - buffer.remaining();
         }
@@ -91,6 +94,11 @@ impl<I: Io> AsyncWrite for Buffers<I> {
     ) -> Poll<io::Result<usize>> {
         self.head = 0;
         self.read_size.begin_body();
+        // Other replies that are due get ready first. Sent together, they wake the client less often.
+        if std::mem::take(&mut self.owes_reply) {
+            cx.waker().wake_by_ref();
+            return Poll::Pending;
+        }
         Pin::new(&mut self.io).poll_write_vectored(cx, slices)
     }
 

@@ -34,6 +34,7 @@ use super::{
     header_case,
     reply_body::{self, Tracked},
     socket::{Activity, Socket, Working},
+    watch::Watch,
 };
 use crate::{
     config::Timeouts,
@@ -212,17 +213,18 @@ async fn drive<C: Future<Output = hyper::Result<()>>>(
     crowded: impl Future<Output = ()>,
     mut stopping: watch::Receiver<bool>,
 ) {
-    let (mut connection, mut silence, mut finishing) = (pin!(connection), pin!(silence), false);
-    let mut crowded = pin!(crowded);
+    let (silence, stopping) = (pin!(silence), pin!(stopping.wait_for(|stopping| *stopping).map(drop)));
+    let (mut silence, mut stopping) = (Watch::new(silence), Watch::new(stopping));
+    let (mut connection, mut crowded, mut finishing) = (pin!(connection), pin!(crowded), false);
     loop {
         tokio::select! {
             biased;
             outcome = connection.as_mut() => {
                 return outcome.unwrap_or_else(|error| tracing::debug!(%error, "connection failed"));
             }
-            () = silence.as_mut() => return tracing::debug!("connection timed out"),
+            () = &mut silence => return tracing::debug!("connection timed out"),
             () = crowded.as_mut(), if !finishing => {}
-            _ = stopping.wait_for(|stopping| *stopping), if !finishing => {}
+            () = &mut stopping, if !finishing => {}
         }
         finishing = true;
         finish(connection.as_mut());

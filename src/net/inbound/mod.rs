@@ -9,6 +9,7 @@ pub mod listener;
 mod live;
 mod reply_body;
 mod socket;
+mod watch;
 mod workers;
 
 pub use live::Live;
