@@ -6,8 +6,9 @@ use std::{
     task::{Context, Poll},
 };
 
+use bytes::Bytes;
 use futures_util::{TryStreamExt, future::BoxFuture};
-use http::{HeaderName, Response, StatusCode, Version, header::TRANSFER_ENCODING};
+use http::{HeaderName, Response, StatusCode, Version, header::TRANSFER_ENCODING, response::Parts};
 use tower::{Service, ServiceExt};
 
 use super::{charge, timeout::UpstreamRequest};
@@ -87,25 +88,19 @@ where
                 Some(keys) => Some(keys.current().await.inspect_err(|error| upstream.meters.error(error.kind))?),
                 None => None,
             };
-            let (mut draft, reader) = upstream.codec.encode(&operation, &upstream.endpoint)?;
-            // Before signing, since the signature must cover it.
-            if let Some(token) = credentials.as_ref().and_then(|keys| keys.session_token.clone()) {
-                draft.headers.insert(SESSION_TOKEN, token);
-            }
-            let mut request = upstream.codec.sign(draft, &upstream.endpoint, credentials.as_deref())?;
-            // After signing, since a mesh or a proxy may rewrite the trace's headers.
-            let mut span = CallSpan::begin(&operation, &upstream.meters.upstream, &mut request);
+            let (request, reader, mut span) = encode(&upstream, &operation, credentials.as_deref())?;
             let _counted = upstream.meters.begin_call(name);
-            let reply = match inner.oneshot(UpstreamRequest { request, slow: name.is_slow() }).await {
-                Ok(response) => {
-                    if let Some(span) = &mut span {
-                        span.answered(&response, &upstream.codec.header_names().request_id);
-                    }
-                    decode(&upstream, &operation, reader, response).await
+            let reading = inner.oneshot(request).await.and_then(|response| {
+                if let Some(span) = &mut span {
+                    span.answered(&response, &upstream.codec.header_names().request_id);
                 }
+                decode(&upstream, &operation, reader, response)
+            });
+            let reply = match reading {
+                Ok(Reading::Done(reply)) => Ok(reply),
+                Ok(Reading::Document(reply)) => reply.await,
                 Err(error) => Err(error),
             };
-
             reply.inspect_err(|error| {
                 if let Some(span) = &mut span {
                     span.failed(error);
@@ -118,63 +113,97 @@ where
     }
 }
 
-async fn decode(
+fn encode<'a>(
     upstream: &Upstream,
-    operation: &Operation,
-    reader: Reader<'_>,
+    operation: &'a Operation,
+    credentials: Option<&Credentials>,
+) -> Result<(UpstreamRequest, Reader<'a>, Option<CallSpan>)> {
+    let (mut draft, reader) = upstream.codec.encode(operation, &upstream.endpoint)?;
+    // Before signing, since the signature must cover it.
+    if let Some(token) = credentials.and_then(|keys| keys.session_token.clone()) {
+        draft.headers.insert(SESSION_TOKEN, token);
+    }
+    let mut request = upstream.codec.sign(draft, &upstream.endpoint, credentials)?;
+    // After signing, since a mesh or a proxy may rewrite the trace's headers.
+    let span = CallSpan::begin(operation, &upstream.meters.upstream, &mut request);
+    Ok((UpstreamRequest { request, slow: operation.action.name().is_slow() }, reader, span))
+}
+
+enum Reading<'a> {
+    /// The head was enough. Any body streams.
+    Done(Reply),
+    /// Boxed, so that the other calls do not carry its state.
+    Document(BoxFuture<'a, Result<Reply>>),
+}
+
+fn decode<'a>(
+    upstream: &'a Upstream,
+    operation: &'a Operation,
+    reader: Reader<'a>,
     response: Response<Body>,
-) -> Result<Reply> {
-    let (codec, action, (head, body)) = (upstream.codec, &operation.action, response.into_parts());
-    if let Some(id) = head.headers.get(&codec.header_names().request_id) {
-        operation.context.note_upstream_request_id(id.clone());
+) -> Result<Reading<'a>> {
+    let (codec, context, (head, body)) = (upstream.codec, &operation.context, response.into_parts());
+    if let Some(id) = headers::find(&head.headers, codec.header_names().request_id.as_str()) {
+        context.note_upstream_request_id(id.clone());
     }
     if speaks_for_request(operation) {
-        operation.context.note_reply_headers(codec.header_names().passed_back(&head.headers));
+        context.note_reply_headers(codec.header_names().passed_back(&head.headers));
     }
-    let reads_object = matches!(reader, Reader::Object);
-    if !(head.status.is_success() || reads_object && head.status == StatusCode::NOT_MODIFIED) {
-        // A cut body may have held a different code from the one that the status suggests.
-        let document = match body.collect(LARGEST_ERROR).await {
-            Err(error) if error.kind == ErrorKind::DocumentTooLarge => Default::default(),
-            document => document?,
-        };
-        let error =
-            codec.decode_error(action, Received { status: head.status, headers: &head.headers, document: &document });
-        if error.kind == ErrorKind::UpstreamRefusedKeys && operation.context.is_unsigned() {
-            return Err(ErrorKind::AccessDenied.because("The upstream refuses this request without a signature."));
-        }
-        return Err(error);
+    if !(head.status.is_success() || matches!(reader, Reader::Object) && head.status == StatusCode::NOT_MODIFIED) {
+        return Ok(Reading::Document(Box::pin(read_error(codec, operation, head, body))));
     }
-    // Without a length or chunks, a cut cannot be told from the end. Only a document shows its own end.
-    let is_chunked = || {
-        headers::text(&head.headers, TRANSFER_ENCODING)
-            .is_some_and(|codings| codings.to_ascii_lowercase().ends_with("chunked"))
-    };
-    let unframed = body.length().is_none() && head.version < Version::HTTP_2 && !is_chunked();
-    if reads_object {
-        if unframed || !matches!(head.status.as_u16(), 200 | 206 | 304) {
+    Ok(match reader {
+        Reader::Object if is_unframed(&head, &body) || !matches!(head.status.as_u16(), 200 | 206 | 304) => {
             return Err(Error::bad_reply(format_args!("its {} holds no object of known length", head.status.as_u16())));
         }
-        return Ok(Reply::Object(
-            codec.decode_object(head.status, &head.headers)?.into(),
-            charge::transfer(&operation.context, body)?,
-        ));
-    }
-    let Reader::Whole(read) = reader else {
-        let ((abort, reader), meters) = (codec.decode_parts(&head.headers), upstream.meters.clone());
-        let events = Box::pin(
-            read_parts(reader, charge::transfer(&operation.context, body)?)
-                .inspect_err(move |error| meters.error(error.kind)),
-        );
-        return Ok(Reply::Parts(PartListing { abort, events }));
-    };
-    let document = charge::document(&operation.context, body, LARGEST_DOCUMENT).await.map_err(Error::in_reply)?;
+        Reader::Object => {
+            let object = codec.decode_object(head.status, &head.headers)?;
+            Reading::Done(Reply::Object(object.into(), charge::transfer(context, body)?))
+        }
+        Reader::Parts => {
+            let ((abort, reader), meters) = (codec.decode_parts(&head.headers), upstream.meters.clone());
+            let events = read_parts(reader, charge::transfer(context, body)?);
+            let events = Box::pin(events.inspect_err(move |error| meters.error(error.kind)));
+            Reading::Done(Reply::Parts(PartListing { abort, events }))
+        }
+        Reader::Whole(read) => Reading::Document(Box::pin(async move {
+            let document = read_document(operation, &head, body).await?;
+            read(Received { status: head.status, headers: &head.headers, document: &document })
+        })),
+    })
+}
+
+/// Without a length or chunks, a cut cannot be told from the end. Only a document shows its own end.
+fn is_unframed(head: &Parts, body: &Body) -> bool {
+    let is_chunked = |codings: &str| codings.to_ascii_lowercase().ends_with("chunked");
+    body.length().is_none()
+        && head.version < Version::HTTP_2
+        && !headers::text(&head.headers, TRANSFER_ENCODING).is_some_and(is_chunked)
+}
+
+async fn read_document(Operation { context, action, .. }: &Operation, head: &Parts, body: Body) -> Result<Bytes> {
+    let unframed = is_unframed(head, &body);
+    let document = charge::document(context, body, LARGEST_DOCUMENT).await.map_err(Error::in_reply)?;
     // These may report a failure in a body that was cut off whole.
     let reports_in_body = action.name().is_slow() || matches!(action, Action::DeleteObjects(_));
     if unframed && document.is_empty() && reports_in_body && head.status == StatusCode::OK {
         return Err(Error::bad_reply("it ends before its result"));
     }
-    read(Received { status: head.status, headers: &head.headers, document: &document })
+    Ok(document)
+}
+
+async fn read_error(codec: &dyn ClientCodec, operation: &Operation, head: Parts, body: Body) -> Result<Reply> {
+    // A cut body may have held a different code from the one that the status suggests.
+    let document = match body.collect(LARGEST_ERROR).await {
+        Err(error) if error.kind == ErrorKind::DocumentTooLarge => Default::default(),
+        document => document?,
+    };
+    let received = Received { status: head.status, headers: &head.headers, document: &document };
+    let error = codec.decode_error(&operation.action, received);
+    if error.kind == ErrorKind::UpstreamRefusedKeys && operation.context.is_unsigned() {
+        return Err(ErrorKind::AccessDenied.because("The upstream refuses this request without a signature."));
+    }
+    Err(error)
 }
 
 /// Whether this call does what the client asked, and is no look-up or clean-up beside it.

@@ -59,10 +59,10 @@ where
             };
             let served = codec.decode(name, &mut head, input)?;
             match codec.keep_alive_preamble().filter(|_| name.is_slow()) {
-                None => answer(codec, inner, head, served).await,
+                None => answer(codec, inner, &head, served).await,
                 Some(preamble) => {
                     let context = head.context.clone();
-                    let work = Box::pin(answer(codec, inner, head, served));
+                    let work = Box::pin(async move { answer(codec, inner, &head, served).await });
                     Box::pin(keep_alive_until_done(work, keep_alive, preamble, codec, context)).await
                 }
             }
@@ -107,13 +107,13 @@ async fn read_input(
     }
 }
 
-async fn answer<S>(codec: &'static dyn ServerCodec, store: S, head: Head, served: Served) -> Result<Response<Body>>
+async fn answer<S>(codec: &'static dyn ServerCodec, store: S, head: &Head, served: Served) -> Result<Response<Body>>
 where
     S: Service<Operation, Response = Reply, Error = Error>,
 {
     let bucket = head.bucket.clone().unwrap_or_else(Bucket::none);
     let reply = store.oneshot(Operation { context: head.context.clone(), bucket, action: served.action }).await?;
-    let (mut parts, content) = (served.encode)(&head, reply)?.into_parts();
+    let (mut parts, content) = (served.encode)(head, reply)?.into_parts();
     headers::echo_customer_key(&head.headers, &codec.names().customer_key, &mut parts.headers);
     let body = match content {
         Content::Body(body) => body,

@@ -57,7 +57,7 @@ impl Uploads {
         let parts = later.by_ref().take(list.limit as usize).map(part).collect();
         let storage_class = upload.target.attributes.storage_class.clone();
         let end = PartsEnd { truncated: Some(later.next().is_some()), storage_class, ..PartsEnd::default() };
-        let events = Box::pin(stream::iter([Ok(PartEvent::Parts(parts)), Ok(PartEvent::End(end))]));
+        let events = Box::pin(stream::iter([Ok(PartEvent::Parts(parts)), Ok(PartEvent::End(end.into()))]));
         Ok(Reply::Parts(PartListing { abort: None, events }))
     }
 

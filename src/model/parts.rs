@@ -44,7 +44,7 @@ pub struct PartsEnd {
 #[derive(Debug)]
 pub enum PartEvent {
     Parts(Vec<Part>),
-    End(PartsEnd),
+    End(Box<PartsEnd>),
 }
 
 /// Batches of parts and then one `End`. A stream that stops without it has failed.
@@ -59,7 +59,7 @@ pub async fn collect_parts(mut events: PartStream) -> Result<(Vec<Part>, PartsEn
     loop {
         match next_event(&mut events).await? {
             PartEvent::Parts(batch) => parts.extend(batch),
-            PartEvent::End(end) => return Ok((parts, end)),
+            PartEvent::End(end) => return Ok((parts, *end)),
         }
     }
 }

@@ -109,7 +109,7 @@ async fn list_parts(call: Call, list: ListParts) -> Result<Reply> {
     let room = list.limit as usize + usize::from(ends_on_zero && call.client().zero_marker_is_start);
     let end = PartsEnd { truncated: Some(parts.len() > room), count, ..end };
     parts.truncate(room);
-    let events = Box::pin(stream::iter([Ok(PartEvent::Parts(parts)), Ok(PartEvent::End(end))]));
+    let events = Box::pin(stream::iter([Ok(PartEvent::Parts(parts)), Ok(PartEvent::End(end.into()))]));
     Ok(Reply::Parts(PartListing { abort, events }))
 }
 

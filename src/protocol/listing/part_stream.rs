@@ -109,7 +109,7 @@ pub fn read_parts(reader: Box<dyn PartReader>, mut body: Body) -> impl Stream<It
         if !parts.is_empty() {
             yield PartEvent::Parts(parts);
         }
-        yield PartEvent::End(feeder.reader.finish()?);
+        yield PartEvent::End(feeder.reader.finish()?.into());
     }
 }
 

@@ -58,7 +58,7 @@ impl Draft {
             bucket: operation.bucket.clone(),
             key: operation.action.key().cloned(),
             query: String::new(),
-            headers: HeaderMap::with_capacity(6),
+            headers: headers::usual_map(),
             body: Body::default(),
             sha256: None,
             md5: None,

@@ -10,6 +10,11 @@ use crate::model::{Attributes, CustomerKey, ETag, ErrorKind, Result, StorageClas
 
 pub const CONTENT_MD5: HeaderName = HeaderName::from_static("content-md5");
 
+/// Room for the usual headers. hyper reuses a message's map for the next one that it reads, which has more.
+pub fn usual_map() -> HeaderMap {
+    HeaderMap::with_capacity(12)
+}
+
 pub static CONTENT_HEADERS: [HeaderName; 6] = [
     header::CONTENT_TYPE,
     header::CACHE_CONTROL,

@@ -16,7 +16,7 @@ use crate::model::Body;
 
 pub fn response<B>(status: StatusCode, content_type: Option<&'static str>, body: B) -> Response<B> {
     let mut response = Response::new(body);
-    *response.status_mut() = status;
+    (*response.status_mut(), *response.headers_mut()) = (status, headers::usual_map());
     if let Some(content_type) = content_type {
         response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
     }

@@ -14,8 +14,6 @@ use crate::{
     protocol::{Content, request::Head},
 };
 
-const USUAL_HEADERS: usize = 12;
-
 pub fn decode(status: StatusCode, headers: &HeaderMap, names: &HeaderNames) -> Result<ObjectHead> {
     let range = headers::text(headers, CONTENT_RANGE).and_then(ContentRange::parse);
     let length = headers::text(headers, CONTENT_LENGTH).and_then(|length| length.parse().ok());
@@ -42,9 +40,8 @@ pub fn encode(
     names: &HeaderNames,
     quoted_etag: bool,
 ) -> Result<Response<Content>> {
-    let mut response = Response::new(Content::Body(body));
+    let mut response = super::response(StatusCode::OK, None, Content::Body(body));
     let headers = response.headers_mut();
-    headers.reserve(USUAL_HEADERS);
     headers::write_etag(headers, object.etag.as_ref(), quoted_etag);
     names.write_version(headers, object.version.as_ref());
     if let Some(modified) = object.modified {
