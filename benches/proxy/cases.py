@@ -92,3 +92,6 @@ GROWTH = [
     Growth("GET, 6.4 to 64 MiB", "get-6.4", "get-64"),
     Growth("PUT, 6.4 to 64 MiB", "put-6.4", "put-64"),
 ]
+
+# The same work with one core in all, and with two.
+SCALING = {"ListObjectsV2, 1,000 keys": ("one-core", "two-cores"), "ListParts, 3 parts": ("one-core-3", "two-cores-3")}

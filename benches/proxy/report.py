@@ -6,8 +6,9 @@ import re
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 
-from .cases import CASES, GROWTH
+from .cases import CASES, GROWTH, SCALING
 from .data import MIB
 from .memory import SCENES
 from .speed import Plan
@@ -27,6 +28,7 @@ def markdown(results: Results, plan: Plan) -> str:
         _table("Under load", SPEED_COLUMNS, _speed(results)),
         _table("Resident memory", ["When", "Proxy", "Resident"], _memory(results)),
         _table("Ten times the work", ["Work", "Proxy", "CPU", "Peak memory"], _growth(results)),
+        _table("Two cores against one", ["Work", "Requests/s", "CPU per request"], _scaling(results)),
         _table("Targets", ["Work", "At most", "Partway", "Verdict"], _targets(results)),
     ]
     return "\n\n".join(filter(None, sections))
@@ -82,6 +84,15 @@ def _growth(results: Results) -> Rows:
             if large := results.of(growth.large, contender):
                 memory = large.median.peak_bytes / small.median.peak_bytes
                 yield [growth.title, contender, f"{results.growth(growth, contender):.2f} x", f"{memory:.2f} x"]
+
+
+def _scaling(results: Results) -> Rows:
+    for title, cases in SCALING.items():
+        one, two = (results.of(case, "partway") for case in cases)
+        if one and two:
+            rounds = zip(one.rounds, two.rounds, strict=True)
+            gain = median(after.requests_per_second / before.requests_per_second for before, after in rounds)
+            yield [title, f"{gain:.2f} x", f"{cpu_ratio(two, one):.2f} x"]
 
 
 def _targets(results: Results) -> Rows:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from statistics import median
 
 from .cases import CASES, GROWTH, Growth
 from .data import MIB
@@ -40,7 +41,10 @@ class Target:
 
 
 def cpu_ratio(result: Result | None, base: Result | None) -> float | None:
-    return result.median.cpu_us / base.median.cpu_us if result and base else None
+    """Round by round, since the machine's speed drifts from one to the next."""
+    if not (result and base):
+        return None
+    return median(ours.cpu_us / theirs.cpu_us for ours, theirs in zip(result.rounds, base.rounds, strict=True))
 
 
 def targets(results: Results) -> Iterator[Target]:
