@@ -29,6 +29,8 @@ const USUAL_READ: usize = (64 << 10) - 1;
 pub const LARGE_READ: usize = 1 << 20;
 /// What a connection's own charge covers.
 const NARROW: usize = (16 << 10) - 1;
+/// A longer one would leave the processor's cache while it waited.
+const SHORT_REPLY: usize = 24 << 10;
 
 pub struct Buffers<I> {
     io: I,
@@ -94,8 +96,9 @@ impl<I: Io> AsyncWrite for Buffers<I> {
     ) -> Poll<io::Result<usize>> {
         self.head = 0;
         self.read_size.begin_body();
-        // Other replies that are due get ready first. Sent together, they wake the client less often.
-        if std::mem::take(&mut self.owes_reply) {
+        // Other short replies that are due get ready first. Sent together, they wake the client less often.
+        if std::mem::take(&mut self.owes_reply) && slices.iter().map(|slice| slice.len()).sum::<usize>() <= SHORT_REPLY
+        {
             cx.waker().wake_by_ref();
             return Poll::Pending;
         }
