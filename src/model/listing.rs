@@ -51,6 +51,19 @@ pub struct ObjectEntry {
     pub owner: Option<Arc<Owner>>,
 }
 
+impl ObjectEntry {
+    /// Adds a row to be filled in. A page that is not short is likely to be full, so it grows to that in one step.
+    #[inline]
+    pub fn add_blank(rows: &mut Vec<Self>) -> &mut Self {
+        const SHORT_PAGE: usize = 128;
+        const FULL_PAGE: usize = 1000;
+        if rows.len() == SHORT_PAGE {
+            rows.reserve(FULL_PAGE - SHORT_PAGE);
+        }
+        rows.push_mut(Self::default())
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct ObjectPage {
     pub objects: Vec<ObjectEntry>,

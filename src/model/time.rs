@@ -24,7 +24,7 @@ impl Timestamp {
         Self::from_unix(unix_now()).unwrap_or(Self::EPOCH)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn from_unix(seconds: i64) -> Option<Self> {
         Self::from_instant(jiff::Timestamp::from_second(seconds).ok()?)
     }
@@ -46,7 +46,7 @@ impl Timestamp {
 
     /// Reads every form that a vendor writes: ISO 8601 with any zone or none, NOS's with a space
     /// before the offset, and HTTP dates that end in `GMT`, `UTC`, an offset or `Asia/Shanghai`.
-    #[inline]
+    #[inline(always)]
     pub fn parse(text: &str) -> Option<Self> {
         text.as_bytes().try_into().ok().and_then(Self::from_canonical).or_else(|| Self::convert(text.trim()))
     }
@@ -74,7 +74,7 @@ impl Timestamp {
         ])
     }
 
-    #[inline]
+    #[inline(always)]
     fn from_instant(instant: jiff::Timestamp) -> Option<Self> {
         let time = Offset::UTC.to_datetime(instant);
         let year = u16::try_from(time.year()).ok().filter(|year| *year < 9000)?;

@@ -1,6 +1,9 @@
 //! JSON as QingStor and its clients write it.
 
-use std::fmt::{self, Display};
+use std::{
+    cell::Cell,
+    fmt::{self, Display},
+};
 
 use serde::{
     Deserialize, Deserializer,
@@ -131,23 +134,40 @@ pub struct Date(pub Option<Timestamp>);
 
 impl<'de> Deserialize<'de> for Date {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        let scalar = Scalar {
-            expected: "a date",
-            from_number: |seconds: u64| Timestamp::from_unix(seconds.try_into().ok()?).map(Some),
-            from_text: |text: &str| if text.is_empty() { Some(None) } else { Timestamp::parse(text).map(Some) },
-        };
-        deserializer.deserialize_any(scalar).map(Self)
+        let mut date = None;
+        DateInto(&mut date).deserialize(deserializer).map(|()| Self(date))
     }
 }
 
-/// Reads a text where it lies, without a `String` in between. `null` reads as an empty text.
-pub struct FromText<F>(pub F);
+/// Reads a [`Date`] straight into its place.
+pub struct DateInto<'a>(pub &'a mut Option<Timestamp>);
 
-impl<'de, T, F: Fn(&str) -> T> DeserializeSeed<'de> for FromText<F> {
-    type Value = T;
+impl<'de> DeserializeSeed<'de> for DateInto<'_> {
+    type Value = ();
 
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> std::result::Result<T, D::Error> {
-        let from_text = |text: &str| Some(self.0(text));
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> std::result::Result<(), D::Error> {
+        let place = Cell::from_mut(self.0);
+        let put = |date: Timestamp| place.set(Some(date));
+        deserializer.deserialize_any(Scalar {
+            expected: "a date",
+            from_number: |seconds: u64| Timestamp::from_unix(seconds.try_into().ok()?).map(put),
+            from_text: |text: &str| if text.is_empty() { Some(()) } else { Timestamp::parse(text).map(put) },
+        })
+    }
+}
+
+/// Reads a text where it lies, and puts what a function makes of it straight into its place. `null` is an empty text.
+pub struct TextInto<'a, T, F>(pub &'a mut T, pub F);
+
+impl<'de, T, F: Fn(&str) -> T> DeserializeSeed<'de> for TextInto<'_, T, F> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> std::result::Result<(), D::Error> {
+        let place = Cell::from_mut(self.0);
+        let from_text = |text: &str| {
+            place.set(self.1(text));
+            Some(())
+        };
         deserializer.deserialize_any(Scalar { expected: "a text", from_number: |_| None, from_text })
     }
 }

@@ -12,7 +12,7 @@ use serde::{
 
 use crate::{
     model::{ETag, ObjectEntry, StorageClass},
-    protocol::qingstor::json::{Date, FromText, Number},
+    protocol::qingstor::json::{DateInto, Number, TextInto},
 };
 
 #[derive(Default)]
@@ -89,7 +89,7 @@ impl<'de> Visitor<'de> for NextRow<'_> {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut row: A) -> Result<(), A::Error> {
-        let object = self.0.objects.push_mut(ObjectEntry::default());
+        let object = ObjectEntry::add_blank(&mut self.0.objects);
         let (mut size, mut created, mut id, mut is_latest, mut is_delete_marker) = (None, None, None, false, false);
         let flag = |row: &mut A| row.next_value::<Option<bool>>().map(|flag| flag == Some(true));
         let mut seen = 0;
@@ -101,12 +101,12 @@ impl<'de> Visitor<'de> for NextRow<'_> {
             match field {
                 Field::Key => object.key = row.next_value()?,
                 Field::Size => size = row.next_value::<Option<Number>>()?.map(|size| size.0),
-                Field::Etag => object.etag = row.next_value_seed(FromText(ETag::parse))?,
+                Field::Etag => row.next_value_seed(TextInto(&mut object.etag, ETag::parse))?,
                 Field::MimeType => object.content_type = row.next_value()?,
-                Field::Created => created = row.next_value::<Date>()?.0,
-                Field::Modified => object.modified = row.next_value::<Date>()?.0,
+                Field::Created => row.next_value_seed(DateInto(&mut created))?,
+                Field::Modified => row.next_value_seed(DateInto(&mut object.modified))?,
                 Field::Encrypted => object.encrypted = flag(&mut row)?,
-                Field::StorageClass => object.storage_class = row.next_value_seed(FromText(StorageClass::parse))?,
+                Field::StorageClass => row.next_value_seed(TextInto(&mut object.storage_class, StorageClass::parse))?,
                 Field::VersionId => id = row.next_value()?,
                 Field::IsLatest => is_latest = flag(&mut row)?,
                 Field::DeleteMarker => is_delete_marker = flag(&mut row)?,

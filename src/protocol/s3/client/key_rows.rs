@@ -21,7 +21,7 @@ impl KeyRows {
     pub fn take_object(&mut self, name: &str, cursor: &mut Cursor) -> Result<bool> {
         let is_row = name.eq_ignore_ascii_case("Contents");
         if is_row {
-            let object = self.objects.push_mut(ObjectEntry::default());
+            let object = ObjectEntry::add_blank(&mut self.objects);
             read_row(name, cursor, object, &mut self.owners, |_, _| Ok(()))?;
         }
         Ok(is_row)
