@@ -104,3 +104,20 @@ async fn an_oversized_head_is_refused() {
     client.write(format!("GET /bucket/key HTTP/1.1\r\nx-long: {}", "x".repeat(1 << 20))).await;
     assert!(client.rest().await.starts_with(b"HTTP/1.1 431"));
 }
+
+#[tokio::test]
+async fn a_head_is_held_to_its_limit_on_either_side() {
+    let head = |start: &str, kibibytes: usize| format!("{start}\r\nx-long: {}\r\n\r\n", "x".repeat(kibibytes << 10));
+    for (request, reply, status) in [(127, 191, "200"), (129, 0, "431"), (0, 193, "502")] {
+        let upstream = Script::start(move |mut peer| async move {
+            peer.head().await?;
+            peer.write(head("HTTP/1.1 200 OK\r\ncontent-length: 0", reply)).await?;
+            peer.stall().await
+        })
+        .await;
+        let gateway = Setup::new("s3", "qingstor").top("anonymous = 'sign'").before(upstream.address);
+        let mut client = Peer::connect(gateway.address).await;
+        client.write(head("GET /bucket/key HTTP/1.1\r\nhost: x\r\nconnection: close", request)).await;
+        assert!(client.rest().await.starts_with(format!("HTTP/1.1 {status}").as_bytes()), "{request}, {reply}");
+    }
+}

@@ -252,7 +252,7 @@ async fn a_stalled_transfer_holds_little() {
         let each = (rig.settled_peak().await - before) / held.len();
         println!("{kind}: {} KiB each", each >> 10);
         // All start at once, so the buffers that each has outgrown count too.
-        assert!(each < 560 << 10, "{kind}: {} KiB each", each >> 10);
+        assert!(each < 400 << 10, "{kind}: {} KiB each", each >> 10);
     }
 }
 
