@@ -143,7 +143,7 @@ fn decode<'a>(
     response: Response<Body>,
 ) -> Result<Reading<'a>> {
     let (codec, context, (head, body)) = (upstream.codec, &operation.context, response.into_parts());
-    if let Some(id) = headers::find(&head.headers, codec.header_names().request_id.as_str()) {
+    if let Some(id) = head.headers.get(&codec.header_names().request_id) {
         context.note_upstream_request_id(id.clone());
     }
     if speaks_for_request(operation) {

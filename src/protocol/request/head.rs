@@ -79,7 +79,7 @@ impl Head {
         self.context.uri.query().unwrap_or_default()
     }
 
-    pub fn header(&self, name: impl AsRef<str>) -> Option<&str> {
+    pub fn header(&self, name: impl headers::Name) -> Option<&str> {
         headers::text(&self.headers, name)
     }
 

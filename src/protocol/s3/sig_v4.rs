@@ -15,7 +15,7 @@ use crate::{
             hmac_signature::{mismatch, sensitive, signed_twice},
         },
         wire::{
-            headers, percent,
+            percent,
             text::{cut, excerpt, fields},
         },
     },
@@ -185,7 +185,7 @@ pub fn verify(head: &mut Head, keys: &Keyring, now: i64) -> Result<Arc<Caller>> 
     let valid = matches(path, &query)
         || matches(&percent::encode(&percent::decode(path)?, percent::PATH), &query)
         || !claim.presigned && matches(path, head.raw_query());
-    let implied_empty = !claim.presigned && headers::find(&head.headers, CONTENT_SHA256.as_str()).is_none();
+    let implied_empty = !claim.presigned && !head.headers.contains_key(CONTENT_SHA256);
     if !valid && implied_empty && !head.method().is_safe() {
         return Err(ErrorKind::SignatureMismatch
             .because("The signature does not match. A request with a body needs the x-amz-content-sha256 header."));

@@ -135,16 +135,37 @@ impl HeaderNames {
     }
 }
 
-/// The first value of a header, whose name is in lower case. A message has few headers and most that are looked for
-/// are absent, so a scan is cheaper than parsing and hashing the name.
-pub fn find<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a HeaderValue> {
-    debug_assert!(!name.bytes().any(|byte| byte.is_ascii_uppercase()));
-    headers.iter().find(|(known, _)| known.as_str() == name).map(|(_, value)| value)
+/// A header's name, either parsed or as text in lower case.
+pub trait Name: AsRef<str> {
+    /// A message has few headers and most that are looked for are absent, so a scan is cheaper than parsing the text.
+    fn first_in<'a>(&self, headers: &'a HeaderMap) -> Option<&'a HeaderValue> {
+        debug_assert!(!self.as_ref().bytes().any(|byte| byte.is_ascii_uppercase()));
+        headers.get(headers.keys().find(|known| known.as_str() == self.as_ref())?)
+    }
+}
+
+impl Name for &str {}
+
+impl Name for HeaderName {
+    fn first_in<'a>(&self, headers: &'a HeaderMap) -> Option<&'a HeaderValue> {
+        headers.get(self)
+    }
+}
+
+impl Name for &HeaderName {
+    fn first_in<'a>(&self, headers: &'a HeaderMap) -> Option<&'a HeaderValue> {
+        headers.get(*self)
+    }
+}
+
+/// A header's first value.
+pub fn find(headers: &HeaderMap, name: impl Name) -> Option<&HeaderValue> {
+    name.first_in(headers)
 }
 
 /// A header's trimmed value, if it is UTF-8.
-pub fn text(headers: &HeaderMap, name: impl AsRef<str>) -> Option<&str> {
-    std::str::from_utf8(find(headers, name.as_ref())?.as_bytes().trim_ascii()).ok()
+pub fn text(headers: &HeaderMap, name: impl Name) -> Option<&str> {
+    std::str::from_utf8(name.first_in(headers)?.as_bytes().trim_ascii()).ok()
 }
 
 /// Sets a header, unless the text holds a control character and so cannot be one.
@@ -155,8 +176,8 @@ pub fn set(headers: &mut HeaderMap, name: impl IntoHeaderName, value: &str) {
 }
 
 /// Repeated headers as one list, as HTTP defines them.
-pub fn joined(headers: &HeaderMap, name: impl AsRef<str>) -> Option<HeaderValue> {
-    let first = find(headers, name.as_ref())?;
+pub fn joined(headers: &HeaderMap, name: impl Name) -> Option<HeaderValue> {
+    let first = name.first_in(headers)?;
     if headers.len() == headers.keys_len() {
         return Some(first.clone());
     }

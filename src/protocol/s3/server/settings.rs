@@ -155,7 +155,7 @@ fn get_acl(profile: &'static Profile, head: &mut Head, _: Input) -> Result<Serve
 
 fn put_acl(profile: &'static Profile, head: &mut Head, input: Input) -> Result<Served> {
     // Canned lists that are neither private nor public-read were refused with the other headers.
-    let access = match head.header([profile.names.prefix, "acl"].concat()) {
+    let access = match head.header([profile.names.prefix, "acl"].concat().as_str()) {
         Some("public-read") => Access::PublicRead,
         Some(_) if input.document().is_empty() => Access::Private,
         _ => match &acl::read(&Element::parse(input.document())?.expect(&[acl::ROOT])?, head.scope())?.grants[..] {
