@@ -37,7 +37,11 @@ def main() -> None:
         tempfile.TemporaryDirectory(prefix="partway-bench-", dir="/dev/shm") as scratch,
         origin.running(load_core, Path(scratch, "origin")) as upstream,
     ):
-        lists: dict[Cores, str] = {"own": f"{proxy_core}", "shared": f"{load_core}", "both": f"{load_core},{proxy_core}"}
+        lists: dict[Cores, str] = {
+            "own": f"{proxy_core}",
+            "shared": f"{load_core}",
+            "both": f"{load_core},{proxy_core}",
+        }
         rig = Rig(upstream, lists, Path(scratch), partway)
         for heat in HEATS:
             if cases := {name: work for name in heat if isinstance(work := chosen.work.get(name), Case)}:
