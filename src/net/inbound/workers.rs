@@ -3,14 +3,7 @@
 //! A connection stays on one thread, and so do the upstream connections that its requests use. A runtime that shares
 //! tasks between threads spends more on waking them and on their caches than a small request costs.
 
-use std::{
-    io,
-    sync::{
-        Arc,
-        atomic::{AtomicUsize, Ordering::Relaxed},
-    },
-    thread,
-};
+use std::{io, sync::Arc, thread};
 
 use tokio::{
     net::TcpStream,
@@ -18,7 +11,7 @@ use tokio::{
     task::JoinSet,
 };
 
-/// For DNS look-ups and for reading files.
+/// For reading files.
 const MOST_BLOCKING_THREADS: usize = 16;
 
 pub fn runtime() -> io::Result<Runtime> {
@@ -29,22 +22,14 @@ pub struct Workers(Vec<Worker>);
 
 struct Worker {
     runtime: Handle,
-    connections: Arc<AtomicUsize>,
-}
-
-/// Counts a connection towards its worker while it lives.
-struct Seat(Arc<AtomicUsize>);
-
-impl Drop for Seat {
-    fn drop(&mut self) {
-        self.0.fetch_sub(1, Relaxed);
-    }
+    /// Each open connection holds a clone, so the count of references tells how busy it is.
+    seats: Arc<()>,
 }
 
 impl Workers {
     /// Serves on the caller's own runtime.
     pub fn current() -> Self {
-        Self(vec![Worker { runtime: Handle::current(), connections: Arc::default() }])
+        Self(vec![Worker { runtime: Handle::current(), seats: Arc::default() }])
     }
 
     /// One for each CPU that the affinity mask and the cgroup's quota allow. They run until the process ends.
@@ -58,7 +43,7 @@ impl Workers {
     fn start(count: usize) -> io::Result<Self> {
         let start = |_| {
             let runtime = runtime()?;
-            let worker = Worker { runtime: runtime.handle().clone(), connections: Arc::default() };
+            let worker = Worker { runtime: runtime.handle().clone(), seats: Arc::default() };
             thread::Builder::new()
                 .name("worker".into())
                 .spawn(move || runtime.block_on(std::future::pending::<()>()))?;
@@ -74,9 +59,8 @@ impl Workers {
         stream: std::net::TcpStream,
         serve: impl FnOnce(TcpStream) -> F + Send + 'static,
     ) {
-        let Some(worker) = self.0.iter().min_by_key(|worker| worker.connections.load(Relaxed)) else { return };
-        worker.connections.fetch_add(1, Relaxed);
-        let seat = Seat(worker.connections.clone());
+        let Some(worker) = self.0.iter().min_by_key(|worker| Arc::strong_count(&worker.seats)) else { return };
+        let seat = worker.seats.clone();
         let serving = async move {
             let _seat = seat;
             // Only here, so that it is this worker that hears of the socket's events.
