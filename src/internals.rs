@@ -9,12 +9,13 @@ use http::Request;
 
 use crate::{
     Config,
-    model::{Body, Context, Dialect, Operation, PartListing, Reply, Result, collect_parts},
+    model::{Action, Body, Bucket, Context, Dialect, Operation, PartListing, Reply, Result, collect_parts},
     net::inbound::{Live, Workers, listener},
     protocol::{
         self, Content, Input, ServerCodec,
         listing::{read_parts, write_parts},
         request::{Head, Served},
+        upstream::{KeyListing, Reader},
     },
     stack::{self, Shared},
 };
@@ -44,6 +45,10 @@ pub struct Codecs(pub Config);
 fn pieces(bytes: &Bytes, piece: usize) -> Body {
     let pieces: Vec<_> = bytes.chunks(piece.max(1)).map(|piece| Ok(bytes.slice_ref(piece))).collect();
     Body::stream(None, stream::iter(pieces))
+}
+
+fn operation(head: &Head, action: Action) -> Operation {
+    Operation { context: head.context.clone(), bucket: head.bucket.clone().unwrap_or_else(Bucket::none), action }
 }
 
 fn run<T>(work: impl Future<Output = Result<T>>) -> std::result::Result<T, String> {
@@ -86,9 +91,8 @@ impl Codecs {
     pub fn sign(&self, request: &Request<()>) -> std::result::Result<Request<()>, String> {
         run(async {
             let ((head, Served { action, .. }), upstream) = (self.decode(request)?, &self.0.upstreams[0]);
-            let bucket = head.bucket.unwrap_or_else(crate::model::Bucket::none);
             let codec = protocol::client(upstream.dialect);
-            let (draft, _) = codec.encode(&Operation { context: head.context, bucket, action }, &upstream.endpoint)?;
+            let (draft, _) = codec.encode(&operation(&head, action), &upstream.endpoint)?;
             let credentials = match &upstream.credentials {
                 Some(keys) => Some(keys.current().await?),
                 None => None,
@@ -146,6 +150,36 @@ impl Codecs {
             match (served.encode)(&head, Reply::Parts(self.listing(listing, piece)))?.into_body() {
                 Content::Parts(writer, events) => write_parts(writer, events).await?.collect(u64::MAX).await,
                 Content::Body(_) => Err(Reply::mismatch()),
+            }
+        })
+    }
+
+    /// The client's reply to a request for objects or versions, made from the upstream's listing without paging, and
+    /// how many rows were read before the listing's end. It arrives in pieces of this size, or else is read whole.
+    pub fn translate_keys(
+        &self,
+        request: &Request<()>,
+        document: &[u8],
+        piece: Option<usize>,
+    ) -> std::result::Result<(Bytes, usize), String> {
+        run(async {
+            let (head, Served { action, encode }) = self.decode(request)?;
+            let operation = operation(&head, action);
+            let codec = protocol::client(self.upstream_dialect());
+            let (_, Reader::Keys(reader)) = codec.encode(&operation, &self.0.upstreams[0].endpoint)? else {
+                return Err(Reply::mismatch());
+            };
+            let (early_rows, reply) = match piece {
+                None => (0, reader.finish(document)?),
+                Some(piece) => {
+                    let mut listing = KeyListing::new(reader);
+                    document.chunks(piece).for_each(|piece| listing.feed(piece));
+                    (listing.rows(), listing.finish()?)
+                }
+            };
+            match encode(&head, reply)?.into_body() {
+                Content::Body(body) => Ok((body.collect(u64::MAX).await?, early_rows)),
+                Content::Parts(..) => Err(Reply::mismatch()),
             }
         })
     }

@@ -18,7 +18,7 @@ use crate::{
         ClientCodec,
         listing::read_parts,
         signing::Credentials,
-        upstream::{Endpoint, Reader, Received},
+        upstream::{Endpoint, KeyListing, Reader, Received},
         wire::headers,
     },
     telemetry::{UpstreamMeters, spans::CallSpan},
@@ -166,6 +166,11 @@ fn decode<'a>(
             let events = Box::pin(events.inspect_err(move |error| meters.error(error.kind)));
             Reading::Done(Reply::Parts(PartListing { abort, events }))
         }
+        Reader::Keys(reader) => Reading::Document(Box::pin(async move {
+            let mut listing = KeyListing::new(reader);
+            charge::key_listing(context, body, LARGEST_DOCUMENT, &mut listing).await.map_err(Error::in_reply)?;
+            listing.finish()
+        })),
         Reader::Whole(read) => Reading::Document(Box::pin(async move {
             let document = read_document(operation, &head, body).await?;
             read(Received { status: head.status, headers: &head.headers, document: &document })

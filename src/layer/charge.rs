@@ -5,7 +5,10 @@ use std::sync::Arc;
 use bytes::Bytes;
 use http::{Version, request::Parts};
 
-use crate::model::{Body, Budget, Context, MIB, OperationName, Reservation, Result};
+use crate::{
+    model::{Body, Budget, Context, MIB, OperationName, Reservation, Result},
+    protocol::upstream::KeyListing,
+};
 
 /// A request's own state, a connection to the upstream, and a body within `INCLUDED`.
 const REQUEST: u64 = 64 << 10;
@@ -82,26 +85,56 @@ pub async fn document(context: &Context, body: Body, limit: u64) -> Result<Bytes
     // The keys are gone by now, and their report follows the list of them, which was charged.
     let reports_deletes =
         context.operation.get() == Some(&OperationName::DeleteObjects) && context.upstream_request_id().is_some();
-    let charge = |length: u64, nodes: u64| match length * DOCUMENT_FACTOR + nodes * NODE {
-        cost if cost <= 2 * INCLUDED || reports_deletes && length <= DELETE_REPORT => Ok(()),
-        cost => context.keep_memory(cost),
+    let charge = |length: u64, nodes: u64| match reports_deletes && length <= DELETE_REPORT {
+        true => Ok(()),
+        false => keep_document(context, length, nodes),
     };
-    // Charged at once, so that of many large documents some are finished, and not all of them half.
-    let announced = body.length().filter(|length| *length <= limit).unwrap_or(0);
+    let announced = announced(&body, limit);
     charge(announced, 0)?;
-    let (mut document, mut tags, mut objects) = (Vec::with_capacity(announced as usize), 0, 0);
+    let mut document = Vec::with_capacity(announced as usize);
     let keep = |chunk: &[u8]| {
-        // The first byte rules out one syntax, unless it is white space or a byte-order mark.
-        let first = document.first().or(chunk.first()).copied();
-        let count = |mark, unless| if first == Some(unless) { 0 } else { memchr::memchr_iter(mark, chunk).count() };
-        tags += count(b'<', b'{') as u64;
-        objects += count(b'{', b'<') as u64;
-        charge(announced.max((document.len() + chunk.len()) as u64), tags.min(MOST_TAGS) + objects)?;
+        charge(announced.max((document.len() + chunk.len()) as u64), 0)?;
         document.extend_from_slice(chunk);
         Ok(())
     };
     body.for_each(limit, keep).await?;
+    charge(document.len() as u64, nodes(&document))?;
     Ok(document.into())
+}
+
+/// Feeds `listing` to the end of its body. A row that it has read counts as one node.
+pub async fn key_listing(context: &Context, body: Body, limit: u64, listing: &mut KeyListing<'_>) -> Result<()> {
+    let (announced, mut length) = (announced(&body, limit), 0);
+    keep_document(context, announced, 0)?;
+    let feed = |chunk: &[u8]| {
+        length += chunk.len() as u64;
+        keep_document(context, announced.max(length), listing.rows() as u64)?;
+        listing.feed(chunk);
+        Ok(())
+    };
+    body.for_each(limit, feed).await?;
+    keep_document(context, length, listing.rows() as u64 + nodes(listing.unread()))
+}
+
+/// Charged at once, so that of many large documents some are finished, and not all of them half.
+fn announced(body: &Body, limit: u64) -> u64 {
+    body.length().filter(|length| *length <= limit).unwrap_or(0)
+}
+
+fn keep_document(context: &Context, length: u64, nodes: u64) -> Result<()> {
+    match length * DOCUMENT_FACTOR + nodes * NODE {
+        cost if cost <= 2 * INCLUDED => Ok(()),
+        cost => context.keep_memory(cost),
+    }
+}
+
+fn nodes(document: &[u8]) -> u64 {
+    // The first byte rules out one syntax, unless it is white space or a byte-order mark.
+    let count = |mark, unless| match document.first() == Some(&unless) {
+        true => 0,
+        false => memchr::memchr_iter(mark, document).count() as u64,
+    };
+    count(b'<', b'{').min(MOST_TAGS) + count(b'{', b'<')
 }
 
 /// Holds a document to the budget that all share while they arrive.

@@ -25,6 +25,7 @@ mod keys;
 mod listing_model;
 mod listing_paging;
 mod listings;
+mod long_listings;
 mod moves;
 mod opaque_tags;
 mod panics;

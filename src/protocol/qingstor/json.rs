@@ -12,7 +12,7 @@ use serde::{
 
 use crate::{
     model::{ETag, Error, ErrorKind, Owner, Result, Timestamp},
-    protocol::wire::text::{self, excerpt},
+    protocol::wire::text::{self, UTF8_BOM, excerpt},
 };
 
 const DEEPEST: usize = 32;
@@ -39,7 +39,7 @@ pub fn parse<T: DeserializeOwned>(document: &[u8]) -> Result<T> {
 
 /// Spares a long, flat listing the exact check. Braces inside strings can hide depth from it, but serde_json
 /// skips unknown fields in a loop and stops at 128 levels in the rest.
-fn may_be_deep(text: &[u8]) -> bool {
+pub fn may_be_deep(text: &[u8]) -> bool {
     let mut depth = 0usize;
     memchr::memchr3_iter(b'{', b'}', b'[', text).any(|at| {
         depth = if text[at] == b'}' { depth.saturating_sub(1) } else { depth + 1 };
@@ -69,6 +69,21 @@ pub fn value_length(input: &[u8]) -> Result<Option<usize>> {
         }
     }
     Ok(None)
+}
+
+/// Where the value of a top-level field begins, in a document that may be incomplete. `name` is in its quotes.
+pub fn find_field(document: &[u8], name: &[u8]) -> Option<usize> {
+    let split = |text| Some(<[u8]>::split_at(text, value_length(text).ok()??));
+    let after = |mark, text| Some(<[u8]>::trim_ascii_start(text).strip_prefix(&[mark])?.trim_ascii_start());
+    let mut rest = after(b'{', document.strip_prefix(UTF8_BOM).unwrap_or(document))?;
+    loop {
+        let (field, value) = split(rest)?;
+        let value = after(b':', value)?;
+        if field == name {
+            return Some(document.len() - value.len());
+        }
+        rest = after(b',', split(value)?.1)?;
+    }
 }
 
 /// A whole number, which some clients send as a string or as `1.0`.

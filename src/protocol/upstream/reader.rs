@@ -2,6 +2,7 @@
 
 use http::{HeaderMap, StatusCode};
 
+use super::RowReader;
 use crate::model::{Reply, Result};
 
 pub enum Reader<'a> {
@@ -9,6 +10,8 @@ pub enum Reader<'a> {
     Object,
     /// A part listing, which streams too.
     Parts,
+    /// A listing of objects or versions. Its rows are read as they arrive, and the page is passed on once it is whole.
+    Keys(Box<dyn RowReader + 'a>),
     /// Anything else is read whole.
     Whole(Box<dyn FnOnce(Received) -> Result<Reply> + Send + 'a>),
 }

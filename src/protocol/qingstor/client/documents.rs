@@ -34,7 +34,7 @@ pub fn send(draft: &mut Draft, document: Value) {
     draft.document("application/json", document.to_string().into_bytes());
 }
 
-fn check_for_error(action: &Action, document: &[u8]) -> Result<()> {
+pub fn check_for_error(action: &Action, document: &[u8]) -> Result<()> {
     // A listing is long, so it is read a second time only if it could be an error.
     let may_be_error = !action.name().is_read() || memchr::memmem::find(document, b"\"code\"").is_some();
     if may_be_error && !document.trim_ascii().is_empty() {

@@ -12,7 +12,7 @@ use serde::{
 
 use crate::{
     model::{ETag, ObjectEntry, StorageClass},
-    protocol::qingstor::json::{DateInto, Number, TextInto},
+    protocol::qingstor::json::{self, DateInto, Number, TextInto},
 };
 
 #[derive(Default)]
@@ -20,6 +20,8 @@ pub struct KeyRows {
     pub objects: Vec<ObjectEntry>,
     /// One for each row that names its version.
     pub versions: Vec<Version>,
+    /// Only a field that is skipped can hold nested values.
+    has_unknown_fields: bool,
 }
 
 pub struct Version {
@@ -28,22 +30,63 @@ pub struct Version {
     pub is_delete_marker: bool,
 }
 
-impl<'de> Deserialize<'de> for KeyRows {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_seq(Self::default())
+impl KeyRows {
+    /// Moves whole rows out of the list that opens at `start` in an incomplete document, and says how many.
+    ///
+    /// The list is closed after what looks like its last whole row. If that was a wrong guess, such as a place inside
+    /// a key, the text is no valid list and nothing is taken.
+    pub fn take(&mut self, document: &mut Vec<u8>, start: usize) -> usize {
+        let Some(comma) = comma_between_rows(document).filter(|comma| *comma > start) else { return 0 };
+        let (objects, versions) = (self.objects.len(), self.versions.len());
+        document[comma] = b']';
+        let is_list = std::str::from_utf8(&document[start..=comma]).is_ok_and(|list| self.add_list(list).is_ok());
+        document[comma] = b',';
+        if is_list && !(self.has_unknown_fields && json::may_be_deep(&document[..comma])) {
+            document.drain(start + 1..=comma);
+        } else {
+            self.objects.truncate(objects);
+            self.versions.truncate(versions);
+        }
+        self.objects.len() - objects
+    }
+
+    fn add_list(&mut self, list: &str) -> serde_json::Result<()> {
+        let mut reader = serde_json::Deserializer::from_str(list);
+        reader.deserialize_seq(self)?;
+        reader.end()
+    }
+
+    pub fn append(&mut self, mut later: Self) {
+        self.objects.append(&mut later.objects);
+        self.versions.append(&mut later.versions);
     }
 }
 
-impl<'de> Visitor<'de> for KeyRows {
-    type Value = Self;
+/// The last comma that stands between `}` and `{`.
+fn comma_between_rows(text: &[u8]) -> Option<usize> {
+    memchr::memrchr_iter(b'{', text).find_map(|brace| {
+        let before = text[..brace].trim_ascii_end().strip_suffix(b",")?;
+        before.trim_ascii_end().ends_with(b"}").then_some(before.len())
+    })
+}
+
+impl<'de> Deserialize<'de> for KeyRows {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let mut rows = Self::default();
+        deserializer.deserialize_seq(&mut rows).map(|()| rows)
+    }
+}
+
+impl<'de> Visitor<'de> for &mut KeyRows {
+    type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("a list of objects")
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(mut self, mut rows: A) -> Result<Self, A::Error> {
-        while rows.next_element_seed(NextRow(&mut self))?.is_some() {}
-        Ok(self)
+    fn visit_seq<A: SeqAccess<'de>>(self, mut rows: A) -> Result<(), A::Error> {
+        while rows.next_element_seed(NextRow(self))?.is_some() {}
+        Ok(())
     }
 }
 
@@ -121,6 +164,7 @@ impl<'de> Visitor<'de> for NextRow<'_> {
         if object.modified.is_none() {
             object.modified = created;
         }
+        self.0.has_unknown_fields |= seen & Field::Unknown.bit() != 0;
         self.0.versions.extend(id.map(|id| Version { id, is_latest, is_delete_marker }));
         Ok(())
     }

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use super::{
-    documents::{expect, non_empty, require_any},
+    documents::{check_for_error, expect, non_empty, require_any},
     key_rows::{KeyRows, Version},
 };
 use crate::{
@@ -13,7 +13,7 @@ use crate::{
     },
     protocol::{
         qingstor::json::{self, Date, User},
-        upstream::{Draft, Reader},
+        upstream::{Draft, Reader, RowReader},
     },
 };
 
@@ -22,12 +22,12 @@ pub fn encode<'a>(action: &'a Action, draft: &mut Draft) -> Option<Reader<'a>> {
         Action::ListObjects(list) => {
             draft.text("delimiter", &list.delimiter).number("limit", list.limit);
             draft.text("marker", list.cursor.as_ref().unwrap_or(&list.after)).text("prefix", &list.prefix);
-            expect(action, |document| Ok(Reply::Objects(objects(document)?.into())))
+            with_rows(action, |page, rows| Ok(Reply::Objects(objects(page, rows).into())))
         }
         Action::ListObjectVersions(list) => {
             draft.text("delimiter", &list.delimiter).text("key_marker", &list.after.key).number("limit", list.limit);
             draft.text("prefix", &list.prefix).text("version_id_marker", &list.after.id).flag("versions");
-            expect(action, |document| Ok(Reply::Versions(versions(document)?.into())))
+            with_rows(action, |page, rows| Ok(Reply::Versions(versions(page, rows)?.into())))
         }
         Action::ListMultipartUploads(list) => {
             draft.text("delimiter", &list.delimiter).text("key_marker", &list.after.key).number("limit", list.limit);
@@ -51,32 +51,49 @@ struct KeyPage {
     next_version_id_marker: Option<String>,
 }
 
-impl KeyPage {
-    fn parse(document: &[u8]) -> Result<Self> {
-        let page: Self = json::parse(document)?;
+/// Gives `read` all the rows, and the rest of the page.
+fn with_rows(action: &Action, read: fn(KeyPage, KeyRows) -> Result<Reply>) -> Reader<'_> {
+    Reader::Keys(Box::new(PageReader { action, read, rows: KeyRows::default(), start: None }))
+}
+
+struct PageReader<'a> {
+    action: &'a Action,
+    read: fn(KeyPage, KeyRows) -> Result<Reply>,
+    rows: KeyRows,
+    /// Where the list of rows opens, once that is known.
+    start: Option<usize>,
+}
+
+impl RowReader for PageReader<'_> {
+    fn take_rows(&mut self, document: &mut Vec<u8>) -> usize {
+        let opens_list = |at: &usize| document.get(*at) == Some(&b'[');
+        self.start = self.start.or_else(|| json::find_field(document, b"\"keys\"").filter(opens_list));
+        self.start.map_or(0, |start| self.rows.take(document, start))
+    }
+
+    fn finish(mut self: Box<Self>, rest: &[u8]) -> Result<Reply> {
+        check_for_error(self.action, rest)?;
+        let mut page: KeyPage = json::parse(rest).map_err(Error::in_reply)?;
         require_any(&[
             page.name.is_some(),
             page.keys.is_some(),
             page.common_prefixes.is_some(),
             page.has_more.is_some(),
         ])?;
-        Ok(page)
+        self.rows.append(page.keys.take().unwrap_or_default());
+        (self.read)(page, self.rows).map_err(Error::in_reply)
     }
 }
 
-fn objects(document: &[u8]) -> Result<ObjectPage> {
-    let page = KeyPage::parse(document)?;
-    let objects = page.keys.unwrap_or_default().objects;
+fn objects(page: KeyPage, KeyRows { objects, .. }: KeyRows) -> ObjectPage {
     let prefixes = page.common_prefixes.unwrap_or_default();
     let last = objects.last().map(|object| &object.key).max(prefixes.last()).cloned();
     let more = more_follows(page.has_more, page.next_marker.as_deref(), last.is_some());
     let next = more.then(|| ObjectMarker { after: last.unwrap_or_default(), cursor: non_empty(page.next_marker) });
-    Ok(ObjectPage { objects, prefixes, owner: page.owner.and_then(User::owner), next })
+    ObjectPage { objects, prefixes, owner: page.owner.and_then(User::owner), next }
 }
 
-fn versions(document: &[u8]) -> Result<VersionPage> {
-    let listed = KeyPage::parse(document)?;
-    let KeyRows { objects, versions } = listed.keys.unwrap_or_default();
+fn versions(listed: KeyPage, KeyRows { objects, versions, .. }: KeyRows) -> Result<VersionPage> {
     // An installation that does not know the parameter lists the current objects.
     if versions.len() != objects.len() {
         return Err(Error::no_versioning());

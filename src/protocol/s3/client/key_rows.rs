@@ -18,11 +18,15 @@ pub struct KeyRows {
 }
 
 impl KeyRows {
+    pub fn count(&self) -> usize {
+        self.objects.len() + self.versions.len()
+    }
+
     pub fn take_object(&mut self, name: &str, cursor: &mut Cursor) -> Result<bool> {
         let is_row = name.eq_ignore_ascii_case("Contents");
         if is_row {
             let object = ObjectEntry::add_blank(&mut self.objects);
-            read_row(name, cursor, object, &mut self.owners, |_, _| Ok(()))?;
+            read_row(name, cursor, object, &mut self.owners, |_, _| Ok(())).inspect_err(|_| _ = self.objects.pop())?;
         }
         Ok(is_row)
     }

@@ -15,9 +15,9 @@ use crate::{
     protocol::{
         s3::{
             Profile,
-            xml::{Cursor, Element},
+            xml::{Cursor, Element, take_children},
         },
-        upstream::{Draft, Reader},
+        upstream::{Draft, Reader, RowReader},
         wire::percent,
     },
 };
@@ -46,18 +46,38 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
     })
 }
 
+type TakeRow = fn(&mut KeyRows, &str, &mut Cursor) -> Result<bool>;
+
 /// Gives `read` the rows that `take` has read, and the rest of the document as a tree.
 fn with_rows<'a>(
     profile: &'static Profile,
     action: &'a Action,
-    take: fn(&mut KeyRows, &str, &mut Cursor) -> Result<bool>,
+    take: TakeRow,
     read: impl FnOnce(Option<Element>, KeyRows) -> Result<Reply> + Send + 'a,
 ) -> Reader<'a> {
-    Reader::whole(move |received| {
-        let mut rows = KeyRows::default();
-        let root = profile.root(action, received.document, &mut |name, cursor| take(&mut rows, name, cursor))?;
+    Reader::Keys(Box::new(PageReader { profile, action, take, read, rows: KeyRows::default() }))
+}
+
+struct PageReader<'a, F> {
+    profile: &'static Profile,
+    action: &'a Action,
+    take: TakeRow,
+    read: F,
+    rows: KeyRows,
+}
+
+impl<F: FnOnce(Option<Element>, KeyRows) -> Result<Reply> + Send> RowReader for PageReader<'_, F> {
+    fn take_rows(&mut self, document: &mut Vec<u8>) -> usize {
+        let before = self.rows.count();
+        take_children(document, &mut |name, cursor| (self.take)(&mut self.rows, name, cursor));
+        self.rows.count() - before
+    }
+
+    fn finish(self: Box<Self>, rest: &[u8]) -> Result<Reply> {
+        let Self { profile, action, take, read, mut rows } = *self;
+        let root = profile.root(action, rest, &mut |name, cursor| take(&mut rows, name, cursor))?;
         read(root, rows).map_err(Error::in_reply)
-    })
+    }
 }
 
 /// A listing whose names are URL-encoded only if it says so.

@@ -28,6 +28,11 @@ impl<'r, 'a> Cursor<'r, 'a> {
         Self { reader, depth: 1, elements: 0, is_empty: false, text: String::new() }
     }
 
+    /// How many bytes of the text are still to be read.
+    pub fn unread(&self) -> usize {
+        self.reader.get_ref().len()
+    }
+
     /// Enters the current element's next child, or else leaves the element. Text on the way goes to `keep`.
     #[inline]
     pub fn next_child(&mut self, mut keep: impl FnMut(&str)) -> Result<Option<BytesStart<'a>>> {

@@ -1,9 +1,11 @@
 //! XML documents, read and written.
 
 mod cursor;
+mod partial;
 mod reader;
 mod writer;
 
 pub use cursor::Cursor;
+pub use partial::take_children;
 pub use reader::{Element, Take, flag, malformed, take_none, value};
 pub use writer::{DECLARATION, Writer, push_text};

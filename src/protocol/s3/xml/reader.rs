@@ -50,7 +50,7 @@ pub fn take_none(_: &str, _: &mut Cursor) -> Result<bool> {
     Ok(false)
 }
 
-fn names_other_encoding(declaration: &BytesDecl) -> bool {
+pub fn names_other_encoding(declaration: &BytesDecl) -> bool {
     declaration.encoding().and_then(|name| name.ok()).is_some_and(|name| !name.to_ascii_lowercase().starts_with("utf"))
 }
 
