@@ -7,6 +7,14 @@ use jiff::{
 };
 
 const SHANGHAI: Offset = offset(8);
+static TWO_DIGITS: [[u8; 2]; 128] = {
+    let (mut table, mut number) = ([[0; 2]; 128], 0);
+    while number < 100 {
+        table[number as usize] = [b'0' + number / 10, b'0' + number % 10];
+        number += 1;
+    }
+    table
+};
 
 pub fn unix_now() -> i64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs() as i64)
@@ -78,7 +86,7 @@ impl Timestamp {
     fn from_instant(instant: jiff::Timestamp) -> Option<Self> {
         let time = Offset::UTC.to_datetime(instant);
         let year = u16::try_from(time.year()).ok().filter(|year| *year < 9000)?;
-        let digits = |number: i8| [number as u8 / 10, number as u8 % 10].map(|digit| b'0' + digit);
+        let digits = |number: i8| TWO_DIGITS[usize::from(number as u8 & 127)];
         let ([y0, y1], [y2, y3]) = (digits((year / 100) as i8), digits((year % 100) as i8));
         let [[mo0, mo1], [d0, d1], [h0, h1], [m0, m1], [s0, s1]] =
             [time.month(), time.day(), time.hour(), time.minute(), time.second()].map(digits);

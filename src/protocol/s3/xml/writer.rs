@@ -26,23 +26,24 @@ impl Writer<'_> {
         self.0.push(b'>');
     }
 
+    /// Put together first, so that the compiler makes a tag with a constant name one constant.
     #[inline(always)]
-    fn open(&mut self, name: &str) {
-        self.0.push(b'<');
-        self.0.extend_from_slice(name.as_bytes());
-        self.0.push(b'>');
+    fn tag(&mut self, opening: &[u8], name: &str) {
+        let (mut room, end) = ([b'>'; 32], opening.len() + name.len());
+        let Some(tag) = room.get_mut(..=end) else { return self.0.extend([opening, name.as_bytes(), b">"].concat()) };
+        tag[..opening.len()].copy_from_slice(opening);
+        tag[opening.len()..end].copy_from_slice(name.as_bytes());
+        self.0.extend_from_slice(tag);
     }
 
     #[inline(always)]
     pub fn close(&mut self, name: &str) {
-        self.0.extend_from_slice(b"</");
-        self.0.extend_from_slice(name.as_bytes());
-        self.0.push(b'>');
+        self.tag(b"</", name);
     }
 
     #[inline(always)]
     pub fn nest(&mut self, name: &str, content: impl FnOnce(&mut Self)) -> &mut Self {
-        self.open(name);
+        self.tag(b"<", name);
         content(self);
         self.close(name);
         self
@@ -53,6 +54,12 @@ impl Writer<'_> {
         self.nest(name, |writer| push_text(writer.0, text))
     }
 
+    /// For bytes that are known to need no escape.
+    #[inline(always)]
+    pub fn plain(&mut self, name: &str, text: &[u8]) -> &mut Self {
+        self.nest(name, |writer| writer.0.extend_from_slice(text))
+    }
+
     pub fn optional(&mut self, name: &str, text: Option<&str>) -> &mut Self {
         match text {
             Some(text) => self.text(name, text),
@@ -60,9 +67,9 @@ impl Writer<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn number(&mut self, name: &str, number: impl itoa::Integer) -> &mut Self {
-        self.nest(name, |writer| writer.0.extend_from_slice(itoa::Buffer::new().format(number).as_bytes()))
+        self.plain(name, itoa::Buffer::new().format(number).as_bytes())
     }
 
     pub fn flag(&mut self, name: &str, flag: bool) -> &mut Self {
@@ -94,4 +101,18 @@ fn push_escaped(out: &mut Vec<u8>, mut rest: &[u8]) {
         rest = &rest[at + 1..];
     }
     out.extend_from_slice(rest);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_of_any_length_is_written_whole() {
+        for name in (1..50).map(|length| "N".repeat(length)) {
+            let mut out = Vec::new();
+            Writer(&mut out).text(&name, "<");
+            assert_eq!(String::from_utf8(out).unwrap(), format!("<{name}>&lt;</{name}>"));
+        }
+    }
 }
