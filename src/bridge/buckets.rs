@@ -75,7 +75,7 @@ async fn count_objects(call: &Call, detail: StatsDetail) -> Result<(u64, u64)> {
     loop {
         let page = super::list_objects::list(call.clone(), list.clone()).await?.objects()?;
         count += page.objects.len() as u64;
-        size = page.objects.iter().fold(size, |size, object| size.saturating_add(object.size));
+        size = page.objects.entries().iter().fold(size, |size, object| size.saturating_add(object.size));
         let Some(next) = page.next.filter(|_| detail == StatsDetail::Totals) else { return Ok((count, size)) };
         (list.after, list.cursor) = (next.after, next.cursor);
     }

@@ -7,7 +7,9 @@
 use std::collections::HashSet;
 
 use super::{Call, staging};
-use crate::model::{Action, Error, ListObjects, ObjectEntry, ObjectMarker, ObjectPage, Reply, Result, common_prefix};
+use crate::model::{
+    Action, Error, ListObjects, ObjectEntry, ObjectMarker, ObjectPage, ObjectRows, Reply, Result, common_prefix,
+};
 
 const LARGEST_PAGE: u32 = 1000;
 /// After this many calls the page goes out short, and says that more follows.
@@ -65,7 +67,7 @@ pub fn must_fold(call: &Call, prefix: &str, delimiter: &str, hidden: Option<&str
 }
 
 fn hide(page: &mut ObjectPage, hidden: &str) {
-    page.objects.retain(|object| !object.key.starts_with(hidden));
+    page.objects.retain(|key| !key.starts_with(hidden));
     page.prefixes.retain(|prefix| !prefix.starts_with(hidden));
     if let Some(next) = page.next.as_mut().filter(|next| next.after.starts_with(hidden)) {
         // Past all of them at once. The gateway's own names there are digits and letters.
@@ -87,25 +89,23 @@ impl Filler<'_> {
     }
 
     /// Adds both lists in their merged order. Returns false at the first entry that does not fit.
-    fn add(&mut self, objects: Vec<ObjectEntry>, prefixes: Vec<String>) -> bool {
-        if prefixes.is_empty() && self.takes_whole(&objects) {
-            self.last.clone_from(&objects[objects.len() - 1].key);
+    fn add(&mut self, objects: ObjectRows, prefixes: Vec<String>) -> bool {
+        if let Some(last) = objects.last_key().filter(|_| prefixes.is_empty() && self.takes_whole(&objects)) {
+            last.clone_into(&mut self.last);
             self.page.objects = objects;
             return true;
         }
         let mut prefixes = prefixes.into_iter().peekable();
-        self.page.objects.reserve(objects.len().min(self.room() as usize));
-        for object in objects {
-            while let Some(prefix) = prefixes.next_if(|prefix| *prefix < object.key) {
+        for (key, object) in objects.iter() {
+            while let Some(prefix) = prefixes.next_if(|prefix| **prefix < *key) {
                 if !self.add_prefix(&prefix) {
                     return false;
                 }
             }
-            let hidden_by =
-                self.folds.then(|| common_prefix(&object.key, &self.list.prefix, &self.list.delimiter)).flatten();
+            let hidden_by = self.folds.then(|| common_prefix(key, &self.list.prefix, &self.list.delimiter)).flatten();
             let fits = match hidden_by {
                 Some(prefix) => self.add_prefix(prefix),
-                None => self.add_object(object),
+                None => self.add_object(key, object),
             };
             if !fits {
                 return false;
@@ -115,22 +115,22 @@ impl Filler<'_> {
     }
 
     /// The usual page needs no copying: it is the first, it fits, and it repeats nothing.
-    fn takes_whole(&self, objects: &[ObjectEntry]) -> bool {
+    fn takes_whole(&self, objects: &ObjectRows) -> bool {
+        let mut before = &*self.last;
         !self.folds
             && self.page.objects.is_empty()
             && objects.len() <= self.room() as usize
-            && objects.first().is_some_and(|first| first.key != self.last)
-            && objects.windows(2).all(|pair| pair[0].key != pair[1].key)
+            && objects.keys().all(|key| std::mem::replace(&mut before, key) != key)
     }
 
-    fn add_object(&mut self, object: ObjectEntry) -> bool {
-        if object.key == self.last {
+    fn add_object(&mut self, key: &str, object: &ObjectEntry) -> bool {
+        if key == self.last {
             return true;
         }
         let fits = self.room() > 0;
         if fits {
-            self.last.clone_from(&object.key);
-            self.page.objects.push(object);
+            key.clone_into(&mut self.last);
+            self.page.objects.push(key, object.clone());
         }
         fits
     }

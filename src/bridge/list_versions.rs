@@ -7,8 +7,8 @@ use super::{
     versions::{self, Support},
 };
 use crate::model::{
-    Action, Error, ErrorKind, ListObjects, ListVersions, ObjectPage, Reply, Result, VersionEntry, VersionId,
-    VersionMarker, VersionPage, common_prefix,
+    Action, Error, ErrorKind, ListObjects, ListVersions, ObjectEntry, ObjectPage, Reply, Result, VersionEntry,
+    VersionId, VersionMarker, VersionPage, common_prefix,
 };
 
 const LARGEST_PAGE: u32 = 1000;
@@ -40,8 +40,14 @@ async fn current_objects(call: Call, list: ListVersions) -> Result<Reply> {
     let ListVersions { prefix, delimiter, after, limit } = list;
     let ask = ListObjects { prefix, delimiter, after: after.key, cursor: None, limit };
     let ObjectPage { objects, prefixes, owner, next } = list_objects::list(call, ask).await?.objects()?;
-    let version = |object| VersionEntry { object, id: VersionId::null(), is_latest: true, is_delete_marker: false };
-    let mut page = VersionPage { versions: objects.into_iter().map(version).collect(), prefixes, owner, next: None };
+    let version = |(key, object): (&str, &ObjectEntry)| VersionEntry {
+        key: key.into(),
+        object: object.clone(),
+        id: VersionId::null(),
+        is_latest: true,
+        is_delete_marker: false,
+    };
+    let mut page = VersionPage { versions: objects.iter().map(version).collect(), prefixes, owner, next: None };
     page.next = next.map(|next| {
         page.end().filter(|end| end.key == next.after).unwrap_or(VersionMarker { key: next.after, id: String::new() })
     });
@@ -60,7 +66,7 @@ async fn fill(call: &Call, list: &ListVersions) -> Result<VersionPage> {
         let listed = call.ask(Action::ListObjectVersions(ask.clone().into())).await?.versions()?;
         page.owner = listed.owner;
         let mut rows: Vec<_> =
-            listed.versions.into_iter().map(|version| (version.object.key.clone(), Some(version))).collect();
+            listed.versions.into_iter().map(|version| (version.key.clone(), Some(version))).collect();
         if !listed.prefixes.is_empty() {
             rows.extend(listed.prefixes.into_iter().map(|prefix| (prefix, None)));
             rows.sort_by(|one, other| one.0.cmp(&other.0));

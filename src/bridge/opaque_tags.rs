@@ -58,7 +58,9 @@ fn mark_reply(mut reply: Reply, known: &Known, bucket: &Bucket) -> Reply {
             known.add(bucket);
             mark(&mut head.etag);
         }
-        Reply::Objects(page) if known.has(bucket) => page.objects.iter_mut().for_each(|object| mark(&mut object.etag)),
+        Reply::Objects(page) if known.has(bucket) => {
+            page.objects.entries_mut().iter_mut().for_each(|object| mark(&mut object.etag))
+        }
         Reply::Versions(page) if known.has(bucket) => {
             page.versions.iter_mut().for_each(|version| mark(&mut version.object.etag))
         }

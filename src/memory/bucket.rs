@@ -162,9 +162,13 @@ impl Contents {
                 let (id, is_latest, is_delete_marker) = (blob.id(), index == 0, blob.is_delete_marker);
                 match prefix {
                     Some(prefix) => page.prefixes.push(prefix.into()),
-                    None => {
-                        page.versions.push(VersionEntry { object: entry(key, blob), id, is_latest, is_delete_marker })
-                    }
+                    None => page.versions.push(VersionEntry {
+                        key: key.to_string(),
+                        object: entry(blob),
+                        id,
+                        is_latest,
+                        is_delete_marker,
+                    }),
                 }
             }
         }
@@ -185,21 +189,20 @@ impl Contents {
             last = prefix.unwrap_or(key);
             match prefix {
                 Some(prefix) => page.prefixes.push(prefix.into()),
-                None => page.objects.push(entry(key, blob)),
+                None => page.objects.push(key, entry(blob)),
             }
         }
         page
     }
 }
 
-fn entry(key: &str, blob: &Blob) -> ObjectEntry {
+fn entry(blob: &Blob) -> ObjectEntry {
     let content_type = blob.attributes.content.iter().find(|(name, _)| name == CONTENT_TYPE);
     ObjectEntry {
-        key: key.into(),
         size: blob.data.len() as u64,
         etag: blob.etag.clone(),
         modified: Some(blob.modified),
-        storage_class: blob.attributes.storage_class.clone(),
+        storage_class: blob.attributes.storage_class.clone().map(Box::new),
         content_type: content_type.and_then(|(_, value)| value.to_str().ok()).map(Into::into),
         encrypted: false,
         owner: None,

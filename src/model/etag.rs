@@ -16,8 +16,19 @@ impl ETag {
     /// Reads a bare, quoted or doubly quoted tag. An empty one is no tag.
     #[inline]
     pub fn parse(text: &str) -> Option<Self> {
+        let mut tag = None;
+        Self::parse_into(&mut tag, text);
+        tag
+    }
+
+    /// The same, without a move of the tag, which a long listing would feel.
+    #[inline(always)]
+    pub fn parse_into(place: &mut Option<Self>, text: &str) {
         let ([b'"', digits @ .., b'"'] | digits) = text.as_bytes();
-        digits.try_into().ok().and_then(Self::from_hex).or_else(|| Self::parse_unusual(text))
+        match digits.try_into() {
+            Ok(digits) if is_hex(digits) => *place = Some(Self::Hex(*digits)),
+            _ => *place = Self::parse_unusual(text),
+        }
     }
 
     fn parse_unusual(text: &str) -> Option<Self> {
@@ -38,10 +49,7 @@ impl ETag {
 
     #[inline(always)]
     pub fn from_hex(digits: &[u8; 32]) -> Option<Self> {
-        // How far a byte is from being a digit or a letter; without branches, so that it vectorises.
-        let distance =
-            |b: u8| b.wrapping_sub(b'0').saturating_sub(9).min((b | 0x20).wrapping_sub(b'a').saturating_sub(5));
-        if digits.iter().fold(0, |any, &b| any | distance(b)) == 0 { Some(Self::Hex(*digits)) } else { None }
+        if is_hex(digits) { Some(Self::Hex(*digits)) } else { None }
     }
 
     pub fn of_content(content: &[u8]) -> Self {
@@ -87,6 +95,13 @@ impl ETag {
             _ => self.as_str() == other.as_str(),
         }
     }
+}
+
+#[inline(always)]
+fn is_hex(digits: &[u8; 32]) -> bool {
+    // How far a byte is from being a digit or a letter; without branches, so that it vectorises.
+    let distance = |b: u8| b.wrapping_sub(b'0').saturating_sub(9).min((b | 0x20).wrapping_sub(b'a').saturating_sub(5));
+    digits.iter().fold(0, |any, &b| any | distance(b)) == 0
 }
 
 #[cfg(test)]

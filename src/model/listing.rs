@@ -1,10 +1,6 @@
 //! Listings of buckets, objects and unfinished uploads.
 
-use std::sync::Arc;
-
-use compact_str::CompactString;
-
-use super::{ETag, Key, StorageClass, Timestamp, UploadId};
+use super::{Key, ObjectRows, StorageClass, Timestamp, UploadId};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Owner {
@@ -39,34 +35,8 @@ pub struct ListObjects {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct ObjectEntry {
-    pub key: String,
-    pub size: u64,
-    pub etag: Option<ETag>,
-    pub modified: Option<Timestamp>,
-    pub storage_class: Option<StorageClass>,
-    pub content_type: Option<CompactString>,
-    pub encrypted: bool,
-    /// Shared by the rows of one owner.
-    pub owner: Option<Arc<Owner>>,
-}
-
-impl ObjectEntry {
-    /// Adds a row to be filled in. A page that is not short is likely to be full, so it grows to that in one step.
-    #[inline]
-    pub fn add_blank(rows: &mut Vec<Self>) -> &mut Self {
-        const SHORT_PAGE: usize = 128;
-        const FULL_PAGE: usize = 1000;
-        if rows.len() == SHORT_PAGE {
-            rows.reserve(FULL_PAGE - SHORT_PAGE);
-        }
-        rows.push_mut(Self::default())
-    }
-}
-
-#[derive(Clone, Debug, Default)]
 pub struct ObjectPage {
-    pub objects: Vec<ObjectEntry>,
+    pub objects: ObjectRows,
     pub prefixes: Vec<String>,
     pub owner: Option<Owner>,
     /// Present when more follows.

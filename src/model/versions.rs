@@ -45,6 +45,7 @@ pub struct VersionMarker {
 
 #[derive(Clone, Debug)]
 pub struct VersionEntry {
+    pub key: String,
     pub object: ObjectEntry,
     pub id: VersionId,
     pub is_latest: bool,
@@ -64,7 +65,7 @@ pub struct VersionPage {
 impl VersionPage {
     /// The place after the last row, which is safer than a vendor's own marker.
     pub fn end(&self) -> Option<VersionMarker> {
-        let last = self.versions.last().map(|last| (&*last.object.key, &*last.id));
+        let last = self.versions.last().map(|last| (&*last.key, &*last.id));
         let (key, id) = last.max(self.prefixes.last().map(|prefix| (&**prefix, "")))?;
         Some(VersionMarker { key: key.into(), id: id.into() })
     }

@@ -77,7 +77,7 @@ impl Area {
         let list = ListObjects { prefix: prefix.into(), after, cursor, limit: PAGE, ..ListObjects::default() };
         let mut page = list_objects::list_without(self.call.clone(), list, None).await?.objects()?;
         // These may be deleted, so a server that ignores the prefix must not slip others in.
-        page.objects.retain(|object| object.key.starts_with(prefix));
+        page.objects.retain(|key| key.starts_with(prefix));
         Ok(page)
     }
 
@@ -85,12 +85,16 @@ impl Area {
         let (mut contents, mut next) = (Contents::default(), Some(ObjectMarker::default()));
         while let Some(marker) = next {
             let page = self.page(&self.prefix, marker).await?;
-            for ObjectEntry { key, size, etag, modified, .. } in page.objects {
+            for (key, &ObjectEntry { size, ref etag, modified, .. }) in page.objects.iter() {
                 let name = &key[self.prefix.len()..];
                 match name.parse().ok().and_then(|number| self.call.bridge.numbering.to_client(number)) {
-                    Some(number) => {
-                        contents.parts.push(Part { number, size: Some(size), etag, modified, checksum: None })
-                    }
+                    Some(number) => contents.parts.push(Part {
+                        number,
+                        size: Some(size),
+                        etag: etag.clone(),
+                        modified,
+                        checksum: None,
+                    }),
                     None if name.starts_with(RECEIPT) => contents.has_receipt = true,
                     None => return Err(Error::bad_reply("a staged part has no number under this --part-numbers")),
                 }
@@ -116,8 +120,8 @@ impl Area {
         let (mut receipts, mut next) = (Vec::new(), Some(ObjectMarker::default()));
         while let Some(marker) = next {
             let (page, mut parts) = (self.page(&self.prefix, marker).await?, Vec::new());
-            for object in &page.objects {
-                if object.key.contains(RECEIPT) { &mut receipts } else { &mut parts }.push(Key::new(&object.key)?);
+            for key in page.objects.keys() {
+                if key.contains(RECEIPT) { &mut receipts } else { &mut parts }.push(Key::new(key)?);
             }
             self.delete(&parts).await?;
             next = page.next;

@@ -139,7 +139,7 @@ impl World {
 
     async fn keys(store: &Store) -> Vec<String> {
         let page = ask(store, Action::ListObjects(ListObjects { limit: 1000, ..ListObjects::default() }.into())).await;
-        page.unwrap().objects().unwrap().objects.into_iter().map(|object| object.key).collect()
+        page.unwrap().objects().unwrap().objects.keys().map(String::from).collect()
     }
 
     async fn check_object(&self) {

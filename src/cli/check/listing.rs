@@ -36,5 +36,5 @@ async fn names_after(bench: &Bench<'_>, name: Option<&str>, limit: u32) -> Resul
     let after = name.map(|name| format!("{prefix}{name}")).unwrap_or_default();
     let list = ListObjects { prefix: prefix.clone(), after, limit, ..ListObjects::default() };
     let page = bench.bridged.ask(Action::ListObjects(list.into())).await?.objects()?;
-    Ok(page.objects.iter().map(|object| object.key.strip_prefix(&prefix).unwrap_or(&object.key).into()).collect())
+    Ok(page.objects.keys().map(|key| key.strip_prefix(&prefix).unwrap_or(key).into()).collect())
 }

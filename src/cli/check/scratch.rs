@@ -109,7 +109,7 @@ impl Scratch {
         }
         // By now this has any markers that those deletes left.
         let mut versions = std::mem::take(&mut self.ledger().versions);
-        versions.extend(listed.into_iter().filter_map(|row| Some((Key::new(&row.object.key).ok()?, row.id))));
+        versions.extend(listed.into_iter().filter_map(|row| Some((Key::new(&row.key).ok()?, row.id))));
         for (key, id) in versions {
             let delete = Delete { version: Some(id), ..Delete::plain(key.clone()) };
             self.remove(direct, Action::DeleteObject(delete.into()), &key, faults).await;

@@ -98,13 +98,11 @@ struct Scalar<N, S> {
     from_text: S,
 }
 
-impl<N, S> Scalar<N, S> {
-    fn require<T, E: de::Error>(&self, value: Option<T>) -> std::result::Result<T, E> {
-        value.ok_or_else(|| E::custom(format_args!("expected {}", self.expected)))
-    }
+fn require<T, E: de::Error>(expected: &str, value: Option<T>) -> std::result::Result<T, E> {
+    value.ok_or_else(|| E::custom(format_args!("expected {expected}")))
 }
 
-impl<T, N: Fn(u64) -> Option<T>, S: Fn(&str) -> Option<T>> de::Visitor<'_> for Scalar<N, S> {
+impl<T, N: FnOnce(u64) -> Option<T>, S: FnOnce(&str) -> Option<T>> de::Visitor<'_> for Scalar<N, S> {
     type Value = T;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -112,16 +110,16 @@ impl<T, N: Fn(u64) -> Option<T>, S: Fn(&str) -> Option<T>> de::Visitor<'_> for S
     }
 
     fn visit_u64<E: de::Error>(self, number: u64) -> std::result::Result<T, E> {
-        self.require((self.from_number)(number))
+        require(self.expected, (self.from_number)(number))
     }
 
     fn visit_f64<E: de::Error>(self, number: f64) -> std::result::Result<T, E> {
         let is_whole = number.fract() == 0.0 && (0.0..LARGEST_EXACT).contains(&number);
-        self.require(is_whole.then_some(number as u64).and_then(&self.from_number))
+        require(self.expected, is_whole.then_some(number as u64).and_then(self.from_number))
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> std::result::Result<T, E> {
-        self.require((self.from_text)(text))
+        require(self.expected, (self.from_text)(text))
     }
 
     fn visit_unit<E: de::Error>(self) -> std::result::Result<T, E> {
@@ -171,16 +169,15 @@ impl<'de> DeserializeSeed<'de> for DateInto<'_> {
     }
 }
 
-/// Reads a text where it lies, and puts what a function makes of it straight into its place. `null` is an empty text.
-pub struct TextInto<'a, T, F>(pub &'a mut T, pub F);
+/// Hands a text to a function where it lies. `null` is an empty text.
+pub struct WithText<F>(pub F);
 
-impl<'de, T, F: Fn(&str) -> T> DeserializeSeed<'de> for TextInto<'_, T, F> {
+impl<'de, F: FnOnce(&str)> DeserializeSeed<'de> for WithText<F> {
     type Value = ();
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> std::result::Result<(), D::Error> {
-        let place = Cell::from_mut(self.0);
         let from_text = |text: &str| {
-            place.set(self.1(text));
+            self.0(text);
             Some(())
         };
         deserializer.deserialize_any(Scalar { expected: "a text", from_number: |_| None, from_text })

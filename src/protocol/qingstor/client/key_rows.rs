@@ -3,7 +3,7 @@
 //! Each value goes from the document straight to its place in the page. A derived reader would move every row several
 //! times.
 
-use std::fmt;
+use std::{borrow::Cow, fmt};
 
 use serde::{
     Deserialize, Deserializer,
@@ -11,13 +11,13 @@ use serde::{
 };
 
 use crate::{
-    model::{ETag, ObjectEntry, StorageClass},
-    protocol::qingstor::json::{self, DateInto, Number, TextInto},
+    model::{ETag, ObjectRows},
+    protocol::qingstor::json::{self, DateInto, Number, WithText},
 };
 
 #[derive(Default)]
 pub struct KeyRows {
-    pub objects: Vec<ObjectEntry>,
+    pub objects: ObjectRows,
     /// One for each row that names its version.
     pub versions: Vec<Version>,
     /// Only a field that is skipped can hold nested values.
@@ -39,7 +39,8 @@ impl KeyRows {
         let Some(comma) = comma_between_rows(document).filter(|comma| *comma > start) else { return 0 };
         let (objects, versions) = (self.objects.len(), self.versions.len());
         document[comma] = b']';
-        let is_list = std::str::from_utf8(&document[start..=comma]).is_ok_and(|list| self.add_list(list).is_ok());
+        let is_list =
+            simdutf8::basic::from_utf8(&document[start..=comma]).is_ok_and(|list| self.add_list(list).is_ok());
         document[comma] = b',';
         if is_list && !(self.has_unknown_fields && json::may_be_deep(&document[..comma])) {
             document.drain(start + 1..=comma);
@@ -57,7 +58,7 @@ impl KeyRows {
     }
 
     pub fn append(&mut self, mut later: Self) {
-        self.objects.append(&mut later.objects);
+        self.objects.append(later.objects);
         self.versions.append(&mut later.versions);
     }
 }
@@ -114,6 +115,11 @@ impl Field {
     }
 }
 
+/// A text that is copied only if it holds an escape.
+#[derive(Deserialize)]
+#[serde(transparent)]
+struct Borrowed<'a>(#[serde(borrow)] Cow<'a, str>);
+
 struct NextRow<'a>(&'a mut KeyRows);
 
 impl<'de> DeserializeSeed<'de> for NextRow<'_> {
@@ -132,48 +138,53 @@ impl<'de> Visitor<'de> for NextRow<'_> {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut row: A) -> Result<(), A::Error> {
-        let object = ObjectEntry::add_blank(&mut self.0.objects);
-        let (mut size, mut created, mut id, mut is_latest, mut is_delete_marker) = (None, None, None, false, false);
-        let flag = |row: &mut A| row.next_value::<Option<bool>>().map(|flag| flag == Some(true));
-        let mut seen = 0;
-        while let Some(field) = row.next_key::<Field>()? {
-            if seen & field.bit() != 0 && field != Field::Unknown {
-                return Err(Error::custom("a listed object has the same field twice"));
+        let KeyRows { objects, versions, has_unknown_fields } = self.0;
+        objects.read_row(|object| {
+            let mut key = None;
+            let (mut size, mut created, mut id, mut is_latest, mut is_delete_marker) = (None, None, None, false, false);
+            let flag = |row: &mut A| row.next_value::<Option<bool>>().map(|flag| flag == Some(true));
+            let mut seen = 0;
+            while let Some(field) = row.next_key::<Field>()? {
+                if seen & field.bit() != 0 && field != Field::Unknown {
+                    return Err(Error::custom("a listed object has the same field twice"));
+                }
+                seen |= field.bit();
+                match field {
+                    Field::Key => key = Some(row.next_value::<Borrowed>()?.0),
+                    Field::Size => size = row.next_value::<Option<Number>>()?.map(|size| size.0),
+                    Field::Etag => {
+                        row.next_value_seed(WithText(|text: &str| ETag::parse_into(&mut object.etag, text)))?
+                    }
+                    Field::MimeType => object.content_type = row.next_value()?,
+                    Field::Created => row.next_value_seed(DateInto(&mut created))?,
+                    Field::Modified => row.next_value_seed(DateInto(&mut object.modified))?,
+                    Field::Encrypted => object.encrypted = flag(&mut row)?,
+                    Field::StorageClass => {
+                        row.next_value_seed(WithText(|name: &str| object.set_storage_class(name)))?
+                    }
+                    Field::VersionId => id = row.next_value()?,
+                    Field::IsLatest => is_latest = flag(&mut row)?,
+                    Field::DeleteMarker => is_delete_marker = flag(&mut row)?,
+                    Field::Unknown => _ = row.next_value::<IgnoredAny>()?,
+                }
             }
-            seen |= field.bit();
-            match field {
-                Field::Key => object.key = row.next_value()?,
-                Field::Size => size = row.next_value::<Option<Number>>()?.map(|size| size.0),
-                Field::Etag => row.next_value_seed(TextInto(&mut object.etag, ETag::parse))?,
-                Field::MimeType => object.content_type = row.next_value()?,
-                Field::Created => row.next_value_seed(DateInto(&mut created))?,
-                Field::Modified => row.next_value_seed(DateInto(&mut object.modified))?,
-                Field::Encrypted => object.encrypted = flag(&mut row)?,
-                Field::StorageClass => row.next_value_seed(TextInto(&mut object.storage_class, StorageClass::parse))?,
-                Field::VersionId => id = row.next_value()?,
-                Field::IsLatest => is_latest = flag(&mut row)?,
-                Field::DeleteMarker => is_delete_marker = flag(&mut row)?,
-                Field::Unknown => _ = row.next_value::<IgnoredAny>()?,
+            let key = key.ok_or_else(|| Error::missing_field("key"))?;
+            let size = size.or(is_delete_marker.then_some(0));
+            object.size = size.ok_or_else(|| Error::custom("an object is listed without its size"))?;
+            if object.modified.is_none() {
+                object.modified = created;
             }
-        }
-        if seen & Field::Key.bit() == 0 {
-            return Err(Error::missing_field("key"));
-        }
-        let size = size.or(is_delete_marker.then_some(0));
-        object.size = size.ok_or_else(|| Error::custom("an object is listed without its size"))?;
-        if object.modified.is_none() {
-            object.modified = created;
-        }
-        self.0.has_unknown_fields |= seen & Field::Unknown.bit() != 0;
-        self.0.versions.extend(id.map(|id| Version { id, is_latest, is_delete_marker }));
-        Ok(())
+            *has_unknown_fields |= seen & Field::Unknown.bit() != 0;
+            versions.extend(id.map(|id| Version { id, is_latest, is_delete_marker }));
+            Ok(key)
+        })
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::Timestamp;
+    use crate::model::{ObjectEntry, Timestamp};
 
     fn read(row: &str) -> Result<KeyRows, String> {
         serde_json::from_str(&format!("[{row}]")).map_err(|fault| fault.to_string())
@@ -186,7 +197,9 @@ mod tests {
                {"key": "", "created": 3, "modified": null, "delete_marker": true, "version_id": "v"}"#,
         )
         .unwrap();
-        let told = |row: &ObjectEntry| (row.key.clone(), row.size, row.modified.map(Timestamp::unix), row.etag.clone());
+        let told = |(key, row): (&str, &ObjectEntry)| {
+            (key.to_owned(), row.size, row.modified.map(Timestamp::unix), row.etag.clone())
+        };
         let expected = [("a&".into(), 5, Some(7), None), (String::new(), 0, Some(3), None)];
         assert_eq!(rows.objects.iter().map(told).collect::<Vec<_>>(), expected);
         assert!(matches!(&rows.versions[..], [Version { id, is_latest: false, is_delete_marker: true }] if id == "v"));

@@ -8,8 +8,8 @@ use super::{
 };
 use crate::{
     model::{
-        Action, Error, Key, ObjectMarker, ObjectPage, Reply, Result, UploadEntry, UploadId, UploadMarker, UploadPage,
-        VersionEntry, VersionId, VersionMarker, VersionPage, outside,
+        Action, Error, Key, ObjectEntry, ObjectMarker, ObjectPage, Reply, Result, UploadEntry, UploadId, UploadMarker,
+        UploadPage, VersionEntry, VersionId, VersionMarker, VersionPage, outside,
     },
     protocol::{
         qingstor::json::{self, Date, User},
@@ -87,7 +87,7 @@ impl RowReader for PageReader<'_> {
 
 fn objects(page: KeyPage, KeyRows { objects, .. }: KeyRows) -> ObjectPage {
     let prefixes = page.common_prefixes.unwrap_or_default();
-    let last = objects.last().map(|object| &object.key).max(prefixes.last()).cloned();
+    let last = objects.last_key().max(prefixes.last().map(String::as_str)).map(String::from);
     let more = more_follows(page.has_more, page.next_marker.as_deref(), last.is_some());
     let next = more.then(|| ObjectMarker { after: last.unwrap_or_default(), cursor: non_empty(page.next_marker) });
     ObjectPage { objects, prefixes, owner: page.owner.and_then(User::owner), next }
@@ -98,12 +98,12 @@ fn versions(listed: KeyPage, KeyRows { objects, versions, .. }: KeyRows) -> Resu
     if versions.len() != objects.len() {
         return Err(Error::no_versioning());
     }
-    let version = |(object, Version { id, is_latest, is_delete_marker })| {
+    let version = |((key, object), Version { id, is_latest, is_delete_marker }): ((&str, &ObjectEntry), _)| {
         let id = VersionId::new(&id).unwrap_or_else(|_| VersionId::null());
-        VersionEntry { object, id, is_latest, is_delete_marker }
+        VersionEntry { key: key.into(), object: object.clone(), id, is_latest, is_delete_marker }
     };
     let mut page = VersionPage {
-        versions: objects.into_iter().zip(versions).map(version).collect(),
+        versions: objects.iter().zip(versions).map(version).collect(),
         prefixes: listed.common_prefixes.unwrap_or_default(),
         owner: listed.owner.and_then(User::owner),
         next: None,

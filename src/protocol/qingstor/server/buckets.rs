@@ -34,7 +34,7 @@ fn buckets(head: &Head, page: &BucketPage) -> Result<Value> {
     let limit = head.query.number("limit")?.filter(|limit| *limit > 0).map_or(usize::MAX, |limit| limit as usize);
     let rows = page.buckets.iter().skip(offset).take(limit).map(|bucket| {
         let location = bucket.location.as_deref().unwrap_or_default();
-        json!({"name": bucket.name, "location": location, "url": "", "created": date(bucket.created)})
+        json!({"name": bucket.name, "location": location, "url": "", "created": date(bucket.created).as_str()})
     });
     Ok(json!({"count": page.buckets.len(), "buckets": rows.collect::<Value>()}))
 }
@@ -49,7 +49,7 @@ fn stats(_: &QingStor, head: &mut Head, _: Input) -> Result<Served> {
             "name": name,
             "location": location,
             "url": "",
-            "created": date(created),
+            "created": date(created).as_str(),
             "status": "active",
             "count": count,
             "size": size,

@@ -5,6 +5,7 @@ mod form;
 mod listings;
 mod objects;
 pub mod parts;
+mod rows;
 mod settings;
 mod spellings;
 mod subresources;
@@ -13,7 +14,6 @@ mod zones;
 
 use std::sync::{Arc, LazyLock};
 
-use compact_str::CompactString;
 use http::{HeaderMap, Response, StatusCode};
 use serde::Serialize;
 use serde_json::json;
@@ -51,20 +51,17 @@ static ROUTES: LazyLock<Routes<QingStor>> = LazyLock::new(|| {
 
 /// A 200 with a JSON document.
 fn answer(document: impl Serialize) -> Result<Response<Content>> {
-    answer_sized(128, document)
+    answer_written(serde_json::to_vec(&document).map_err(|fault| ErrorKind::Internal.because(fault.to_string()))?)
 }
 
-/// The same for a document of about `bytes`.
-fn answer_sized(bytes: usize, document: impl Serialize) -> Result<Response<Content>> {
-    let mut text = Vec::with_capacity(bytes);
-    serde_json::to_writer(&mut text, &document).map_err(|fault| ErrorKind::Internal.because(fault.to_string()))?;
-    Ok(wire::response(StatusCode::OK, JSON, Content::Body(Body::whole(text))))
+fn answer_written(document: Vec<u8>) -> Result<Response<Content>> {
+    Ok(wire::response(StatusCode::OK, JSON, Content::Body(Body::whole(document))))
 }
 
 /// SDKs fail on a row without its date, so one that the upstream lacks is shown as 1970.
 /// qsctl fails on any fraction but `.000`.
-fn date(time: Option<Timestamp>) -> CompactString {
-    time.unwrap_or(Timestamp::EPOCH).whole_seconds().as_str().into()
+fn date(time: Option<Timestamp>) -> Timestamp {
+    time.unwrap_or(Timestamp::EPOCH).whole_seconds()
 }
 
 impl ServerCodec for QingStor {

@@ -6,15 +6,17 @@
 use std::sync::Arc;
 
 use crate::{
-    model::{ETag, ObjectEntry, Owner, Result, StorageClass, Timestamp, VersionEntry, VersionId},
+    model::{ETag, ObjectEntry, ObjectRows, Owner, Result, Timestamp, VersionEntry, VersionId},
     protocol::s3::xml::{self, Cursor, malformed},
 };
 
 #[derive(Default)]
 pub struct KeyRows {
-    pub objects: Vec<ObjectEntry>,
+    pub objects: ObjectRows,
     pub versions: Vec<VersionEntry>,
     owners: Owners,
+    /// The key of the row being read.
+    key: String,
 }
 
 impl KeyRows {
@@ -25,8 +27,8 @@ impl KeyRows {
     pub fn take_object(&mut self, name: &str, cursor: &mut Cursor) -> Result<bool> {
         let is_row = name.eq_ignore_ascii_case("Contents");
         if is_row {
-            let object = ObjectEntry::add_blank(&mut self.objects);
-            read_row(name, cursor, object, &mut self.owners, |_, _| Ok(())).inspect_err(|_| _ = self.objects.pop())?;
+            let Self { objects, owners, key, .. } = self;
+            objects.read_row(|object| read_row(name, cursor, key, object, owners, |_, _| Ok(())).map(|()| key))?;
         }
         Ok(is_row)
     }
@@ -37,7 +39,7 @@ impl KeyRows {
             return Ok(false);
         }
         let (mut object, mut id, mut is_latest) = (ObjectEntry::default(), None, false);
-        read_row(name, cursor, &mut object, &mut self.owners, |field, text| {
+        read_row(name, cursor, &mut self.key, &mut object, &mut self.owners, |field, text| {
             match field {
                 Field::VersionId if !text.trim().is_empty() => id = Some(VersionId::new(text.trim())?),
                 Field::IsLatest => is_latest = xml::flag("IsLatest", text)? == Some(true),
@@ -46,6 +48,7 @@ impl KeyRows {
             Ok(())
         })?;
         self.versions.push(VersionEntry {
+            key: self.key.clone(),
             object,
             id: id.unwrap_or_else(VersionId::null),
             is_latest,
@@ -89,8 +92,10 @@ fn each_field<F: Copy, const N: usize>(
 ) -> Result<()> {
     let mut seen = [false; N];
     while let Some(tag) = cursor.next_child(|_| ())? {
-        let name = tag.local_name();
-        match fields.iter().position(|(known, _)| known.eq_ignore_ascii_case(name.as_ref())) {
+        // The usual spelling is much quicker to find.
+        let exact = fields.iter().position(|(known, _)| *known == tag.name().as_ref());
+        let any_case = || fields.iter().position(|(known, _)| known.eq_ignore_ascii_case(tag.local_name().as_ref()));
+        match exact.or_else(any_case) {
             Some(index) if !std::mem::replace(&mut seen[index], true) => read(fields[index].1, cursor)?,
             _ => cursor.skip()?,
         }
@@ -101,27 +106,34 @@ fn each_field<F: Copy, const N: usize>(
 fn read_row(
     name: &str,
     cursor: &mut Cursor,
+    key: &mut String,
     object: &mut ObjectEntry,
     owners: &mut Owners,
     mut about_version: impl FnMut(Field, &str) -> Result<()>,
 ) -> Result<()> {
     let is_delete_marker = name.eq_ignore_ascii_case(DELETE_MARKER);
-    let (mut key, mut size) = (None, is_delete_marker.then_some(0));
+    let (mut has_key, mut size) = (false, is_delete_marker.then_some(0));
     each_field(cursor, &ROW, |field, cursor| {
         match field {
-            Field::Key => key = Some(cursor.text()?.into()),
+            Field::Key => {
+                cursor.text()?.clone_into(key);
+                has_key = true;
+            }
             Field::LastModified => object.modified = xml::value("LastModified", cursor.text()?, Timestamp::parse)?,
-            Field::ETag => object.etag = ETag::parse(cursor.text()?),
+            Field::ETag => ETag::parse_into(&mut object.etag, cursor.text()?),
             Field::Size if is_delete_marker => cursor.skip()?,
             Field::Size => size = xml::value("Size", cursor.text()?, |text| text.parse().ok())?,
-            Field::StorageClass => object.storage_class = StorageClass::parse(cursor.text()?),
+            Field::StorageClass => object.set_storage_class(cursor.text()?),
             Field::Owner => object.owner = owners.read(cursor)?,
             Field::VersionId | Field::IsLatest => about_version(field, cursor.text()?)?,
         }
         Ok(())
     })?;
     let lacks = |field: &str| malformed(format_args!("{name} lacks {field}"));
-    (object.key, object.size) = (key.ok_or_else(|| lacks("Key"))?, size.ok_or_else(|| lacks("Size"))?);
+    if !has_key {
+        return Err(lacks("Key"));
+    }
+    object.size = size.ok_or_else(|| lacks("Size"))?;
     Ok(())
 }
 
@@ -152,7 +164,7 @@ mod tests {
     use super::*;
     use crate::protocol::s3::xml::Element;
 
-    fn read(rows: &str) -> Result<(Vec<ObjectEntry>, Element)> {
+    fn read(rows: &str) -> Result<(ObjectRows, Element)> {
         let mut taken = KeyRows::default();
         let document = format!("<r>{rows}</r>");
         let root = Element::parse_without(document.as_bytes(), &mut |name, cursor| taken.take_object(name, cursor))?;
@@ -166,7 +178,7 @@ mod tests {
              <Size> 5 </Size><ETag/></s3:contents><Name>n</Name><Contents><Size>0</Size><Key/></Contents>",
         )
         .unwrap();
-        let told: Vec<_> = objects.iter().map(|row| (&*row.key, row.size, row.etag.is_some())).collect();
+        let told: Vec<_> = objects.iter().map(|(key, row)| (key, row.size, row.etag.is_some())).collect();
         assert_eq!(told, [(" a&<\r", 5, false), ("", 0, false)]);
         assert_eq!((root.children().len(), root.trimmed("Name")), (1, Some("n")));
     }
@@ -176,7 +188,7 @@ mod tests {
         let owners = ["<ID>a</ID><DisplayName>A</DisplayName>", "<ID>a</ID>", "<ID>b</ID>", "<ID/>", "<ID>b</ID>"];
         let rows = owners.map(|owner| format!("<Contents><Key>k</Key><Size>1</Size><Owner>{owner}</Owner></Contents>"));
         let (objects, _) = read(&rows.concat()).unwrap();
-        let told: Vec<_> = objects.iter().map(|row| row.owner.as_ref().map(|it| (&*it.id, &*it.name))).collect();
+        let told: Vec<_> = objects.iter().map(|(_, row)| row.owner.as_ref().map(|it| (&*it.id, &*it.name))).collect();
         assert_eq!(told, [Some(("a", "A")), Some(("a", "")), Some(("b", "")), None, Some(("b", ""))]);
     }
 

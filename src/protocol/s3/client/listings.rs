@@ -1,6 +1,6 @@
 //! Listings of objects, of their versions and of unfinished uploads.
 
-use std::{borrow::Cow, cmp::Reverse};
+use std::cmp::Reverse;
 
 use super::{
     documents::{require, require_known},
@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     model::{
-        Action, Error, Key, ListObjects, ListUploads, ObjectEntry, ObjectMarker, ObjectPage, Owner, Reply, Result,
+        Action, Error, Key, ListObjects, ListUploads, ObjectMarker, ObjectPage, ObjectRows, Owner, Reply, Result,
         StorageClass, Timestamp, UploadEntry, UploadId, UploadMarker, UploadPage, VersionEntry, VersionMarker,
         VersionPage, outside,
     },
@@ -96,15 +96,6 @@ impl<'a> Listing<'a> {
         Ok(if self.url_encoded { percent::decode_form(text)?.into_owned() } else { text.into() })
     }
 
-    fn decode_key(&self, object: &mut ObjectEntry) -> Result<()> {
-        if self.url_encoded
-            && let Cow::Owned(decoded) = percent::decode_form(&object.key)?
-        {
-            object.key = decoded;
-        }
-        Ok(())
-    }
-
     fn prefixes(&self) -> Result<Vec<String>> {
         let prefixes = self.root.all("CommonPrefixes").flat_map(|group| group.all("Prefix"));
         prefixes.map(|prefix| self.decode(&prefix.text)).collect()
@@ -150,20 +141,20 @@ fn list_objects(profile: &Profile, draft: &mut Draft, list: &ListObjects) {
     }
 }
 
-fn objects(profile: &Profile, root: &Element, mut objects: Vec<ObjectEntry>) -> Result<ObjectPage> {
+fn objects(profile: &Profile, root: &Element, mut objects: ObjectRows) -> Result<ObjectPage> {
     let listing = Listing::new(root);
-    objects.iter_mut().try_for_each(|object| listing.decode_key(object))?;
+    if listing.url_encoded {
+        objects.rewrite_keys(percent::decode_form)?;
+    }
     let prefixes = listing.prefixes()?;
     let marker_name = if profile.lists_with_v2 { "NextContinuationToken" } else { "NextMarker" };
     let mut next = None;
     if listing.is_truncated(marker_name, objects.len() + prefixes.len() > 0)? {
-        let last = objects.last().map(|object| &object.key).max(prefixes.last());
+        let last = objects.last_key().max(prefixes.last().map(String::as_str));
         let (after, cursor) = match last {
-            _ if profile.lists_with_v2 => {
-                (last.cloned().unwrap_or_default(), root.trimmed(marker_name).map(Into::into))
-            }
+            _ if profile.lists_with_v2 => (last.unwrap_or_default().into(), root.trimmed(marker_name).map(Into::into)),
             // Preferred to NextMarker, which is optional and which Ceph 16 forgets to encode.
-            Some(last) => (last.clone(), None),
+            Some(last) => (last.into(), None),
             None => (listing.marker(marker_name)?, None),
         };
         next = Some(ObjectMarker { after, cursor });
@@ -173,11 +164,13 @@ fn objects(profile: &Profile, root: &Element, mut objects: Vec<ObjectEntry>) -> 
 
 fn versions(root: &Element, mut versions: Vec<VersionEntry>) -> Result<VersionPage> {
     let listing = Listing::new(root);
-    versions.iter_mut().try_for_each(|version| listing.decode_key(&mut version.object))?;
+    for version in &mut versions {
+        version.key = listing.decode(&version.key)?;
+    }
     let mut page = VersionPage { versions, prefixes: listing.prefixes()?, ..VersionPage::default() };
     // Some servers list the delete markers apart from the versions.
-    if !page.versions.is_sorted_by_key(|version| &version.object.key) {
-        page.versions.sort_by_cached_key(|row| (row.object.key.clone(), !row.is_latest, Reverse(row.object.modified)));
+    if !page.versions.is_sorted_by_key(|version| &version.key) {
+        page.versions.sort_by_cached_key(|row| (row.key.clone(), !row.is_latest, Reverse(row.object.modified)));
     }
     if listing.is_truncated("NextKeyMarker", page.end().is_some())? {
         // Ceph 16 forgets to encode NextKeyMarker, so the last row is preferred.

@@ -3,13 +3,13 @@
 use http::{Method, Response};
 
 use super::{
-    style::{Style, page_size, url_encoded},
+    style::{Style, is_plain, page_size, url_encoded, write_storage_class},
     token,
 };
 use crate::{
     model::{
         Action, ErrorKind, ListObjects, ListUploads, ListVersions, ObjectMarker, ObjectPage, OperationName as Name,
-        Result, StorageClass, UploadMarker, UploadPage, VersionEntry, VersionPage, outside,
+        Result, UploadMarker, UploadPage, VersionEntry, VersionPage, outside,
     },
     protocol::{
         Content, Input,
@@ -105,9 +105,9 @@ fn write_objects(profile: &Profile, head: &Head, list: &ListObjects, page: &Obje
             xml.number("KeyCount", page.objects.len() + page.prefixes.len());
         } else {
             style.name(xml, "Marker", &list.after);
-            let last_key = page.objects.last().map(|object| &object.key);
+            let last_key = page.objects.last_key();
             let needed = |next: &&ObjectMarker| {
-                profile.always_next_marker || !list.delimiter.is_empty() || last_key != Some(&next.after)
+                profile.always_next_marker || !list.delimiter.is_empty() || last_key != Some(&*next.after)
             };
             if let Some(next) = next.filter(needed) {
                 style.name(xml, "NextMarker", &next.after);
@@ -115,17 +115,21 @@ fn write_objects(profile: &Profile, head: &Head, list: &ListObjects, page: &Obje
         }
         xml.number("MaxKeys", list.limit).flag("IsTruncated", next.is_some());
         let row = if with_owner { 2 * ROW } else { ROW };
-        xml.0.reserve(page.objects.iter().map(|object| row + object.key.len()).sum());
-        for object in &page.objects {
+        xml.0.reserve(page.objects.len() * row + page.objects.joined_keys().len());
+        let keys_are_plain = is_plain(page.objects.joined_keys());
+        for (key, object) in page.objects.iter() {
             xml.nest("Contents", |xml| {
-                style.name(xml, "Key", &object.key);
+                if keys_are_plain {
+                    xml.plain("Key", key.as_bytes());
+                } else {
+                    style.name(xml, "Key", key);
+                }
                 style.date(xml, "LastModified", object.modified);
                 style.etag(xml, "ETag", object.etag.as_ref());
                 if profile.both_etag_spellings {
                     style.etag(xml, "Etag", object.etag.as_ref());
                 }
-                xml.number("Size", object.size)
-                    .text("StorageClass", StorageClass::or_standard(object.storage_class.as_ref()));
+                write_storage_class(xml.number("Size", object.size), object.storage_class.as_deref());
                 if with_owner {
                     style.owner(xml, "Owner", object.owner.as_deref());
                 }
@@ -161,13 +165,13 @@ fn write_versions(
             xml.optional("NextVersionIdMarker", Some(&*next.id).filter(|id| !id.is_empty()));
         }
         xml.number("MaxKeys", list.limit).flag("IsTruncated", next.is_some());
-        for VersionEntry { object, id, is_latest, is_delete_marker } in &page.versions {
+        for VersionEntry { key, object, id, is_latest, is_delete_marker } in &page.versions {
             xml.nest(if *is_delete_marker { "DeleteMarker" } else { "Version" }, |xml| {
-                style.name(xml, "Key", &object.key);
+                style.name(xml, "Key", key);
                 style.date(xml.text("VersionId", id).flag("IsLatest", *is_latest), "LastModified", object.modified);
                 if !is_delete_marker {
                     xml.text("ETag", &profile.etag(object.etag.as_ref())).number("Size", object.size);
-                    xml.text("StorageClass", StorageClass::or_standard(object.storage_class.as_ref()));
+                    write_storage_class(xml, object.storage_class.as_deref());
                 }
                 style.owner(xml, "Owner", object.owner.as_deref());
             });
@@ -221,7 +225,7 @@ fn write_uploads(profile: &Profile, head: &Head, list: &ListUploads, page: &Uplo
                     style.owner(xml, "Initiator", upload.initiator.as_ref().or(upload.owner.as_ref()));
                 }
                 style.owner(xml, "Owner", upload.owner.as_ref());
-                xml.text("StorageClass", StorageClass::or_standard(upload.storage_class.as_ref()));
+                write_storage_class(xml, upload.storage_class.as_ref());
                 style.date(xml, "Initiated", upload.created);
             });
         }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use crate::{
-    model::{ETag, ErrorKind, Owner, Result, Timestamp},
+    model::{ETag, ErrorKind, Owner, Result, StorageClass, Timestamp},
     protocol::{
         request::Head,
         s3::{Profile, xml::Writer},
@@ -26,7 +26,7 @@ pub fn page_size(profile: &Profile, head: &Head, name: &str, default: u32, most:
 }
 
 /// Whether it is the same in a URL and in XML.
-fn is_plain(text: &str) -> bool {
+pub fn is_plain(text: &str) -> bool {
     let is_letter = |byte: u8| (byte | 0x20).wrapping_sub(b'a') < 26;
     // From `-` to `9` there are `.`, `/` and the digits.
     !has_any(text, |byte| !(is_letter(byte) | (b'-'..=b'9').contains(&byte) | (byte == b'_')))
@@ -38,6 +38,14 @@ pub fn encode_name(text: &str, url_encoded: bool) -> Cow<'_, str> {
 
 pub fn write_owner(xml: &mut Writer, element: &str, id: &str, name: &str) {
     xml.nest(element, |xml| _ = xml.text("ID", id).text("DisplayName", name));
+}
+
+#[inline(always)]
+pub fn write_storage_class(xml: &mut Writer, class: Option<&StorageClass>) {
+    match StorageClass::or_standard(class) {
+        StorageClass::STANDARD => xml.plain("StorageClass", StorageClass::STANDARD.as_bytes()),
+        other => xml.text("StorageClass", other),
+    };
 }
 
 /// How one listing spells names, owners and dates.
@@ -56,7 +64,7 @@ impl<'a> Style<'a> {
     #[inline(always)]
     pub fn name(&self, xml: &mut Writer, element: &str, text: &str) {
         if is_plain(text) {
-            xml.nest(element, |xml| xml.0.extend_from_slice(text.as_bytes()));
+            xml.plain(element, text.as_bytes());
         } else {
             xml.text(element, &encode_name(text, self.url_encoded));
         }
@@ -72,7 +80,7 @@ impl<'a> Style<'a> {
     pub fn date(&self, xml: &mut Writer, element: &str, time: Option<Timestamp>) {
         match time.unwrap_or(Timestamp::EPOCH) {
             time if self.profile.shanghai_dates => xml.text(element, &time.shanghai()),
-            time => xml.nest(element, |xml| xml.0.extend_from_slice(time.as_bytes())),
+            time => xml.plain(element, time.as_bytes()),
         };
     }
 

@@ -8,7 +8,7 @@ use super::{Cursor, Take, reader::names_other_encoding};
 pub fn take_children(document: &mut Vec<u8>, take: &mut Take) {
     // Cut after a tag, so that no character is cut in two.
     let whole = memchr::memrchr(b'>', document).map_or(0, |at| at + 1);
-    let Ok(text) = std::str::from_utf8(&document[..whole]) else { return };
+    let Ok(text) = simdutf8::basic::from_utf8(&document[..whole]) else { return };
     let mut reader = Reader::from_str(text);
     if !enter_root(&mut reader) {
         return;
