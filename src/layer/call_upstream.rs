@@ -28,6 +28,10 @@ const LARGEST_DOCUMENT: u64 = 16 * MIB;
 const LARGEST_ERROR: u64 = 64 << 10;
 const SESSION_TOKEN: HeaderName = HeaderName::from_static("x-amz-security-token");
 
+/// Marks a request whose reply costs far more to parse than to read, so that a large read buffer would be wasted.
+#[derive(Clone, Copy)]
+pub struct SmallReads;
+
 /// What the gateway signs with.
 #[derive(Clone, Debug)]
 pub enum UpstreamKeys {
@@ -124,6 +128,9 @@ fn encode<'a>(
         draft.headers.insert(SESSION_TOKEN, token);
     }
     let mut request = upstream.codec.sign(draft, &upstream.endpoint, credentials)?;
+    if matches!(reader, Reader::Keys(_)) {
+        request.extensions_mut().insert(SmallReads);
+    }
     // After signing, since a mesh or a proxy may rewrite the trace's headers.
     let span = CallSpan::begin(operation, &upstream.meters.upstream, &mut request);
     Ok((UpstreamRequest { request, slow: operation.action.name().is_slow() }, reader, span))

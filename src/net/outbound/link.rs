@@ -5,7 +5,7 @@ use std::{
     pin::Pin,
     sync::{
         Arc,
-        atomic::{AtomicUsize, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
     },
     task::{Context, Poll, ready},
     time::Duration,
@@ -18,11 +18,17 @@ use tokio::{
 
 use crate::{
     model::Budget,
-    net::{Io, pace::Pace, read_size::ReadSize},
+    net::{
+        Io,
+        pace::Pace,
+        read_size::{ReadSize, read_at_most},
+    },
 };
 
 /// One short of a buffer's size, so that the buffer does not double. A stalled download holds one.
 const USUAL_READ: usize = (128 << 10) - 1;
+/// For a page of keys. It costs no more CPU, and hyper's buffer stays at a quarter of the size.
+const SMALL_READ: usize = (32 << 10) - 1;
 pub const LARGE_READ: usize = 512 << 10;
 
 /// How long a failed write waits for the reading side. What there is to read has already arrived.
@@ -36,6 +42,8 @@ pub struct Link {
     pub pace: Arc<Pace>,
     /// The largest buffer seen, which hyper may keep for as long as the connection lives.
     pub largest_buffer: Arc<AtomicUsize>,
+    /// Set for each request.
+    pub small_reads: Arc<AtomicBool>,
 }
 
 impl Link {
@@ -48,6 +56,7 @@ impl Link {
             write_failed: None,
             pace: Arc::default(),
             largest_buffer: Arc::default(),
+            small_reads: Arc::default(),
         }
     }
 
@@ -76,8 +85,11 @@ impl AsyncRead for Link {
     fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
         let room = buffer.remaining();
         self.largest_buffer.fetch_max(room, Relaxed);
-        let Self { io, read_size, .. } = &mut *self;
-        let outcome = ready!(read_size.poll_read(io, cx, buffer));
+        let Self { io, read_size, small_reads, .. } = &mut *self;
+        let outcome = match small_reads.load(Relaxed) {
+            true => ready!(read_at_most(SMALL_READ, io, cx, buffer)).map(drop),
+            false => ready!(read_size.poll_read(io, cx, buffer)),
+        };
         self.read_ended |= room > 0 && buffer.remaining() == room;
         Poll::Ready(outcome)
     }
@@ -113,5 +125,23 @@ impl AsyncWrite for Link {
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let _ = Pin::new(&mut self.io).poll_shutdown(cx);
         Poll::Ready(Ok(()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn reads_are_small_only_while_that_is_asked_for() {
+        let (near, mut far) = tokio::io::duplex(LARGE_READ);
+        far.write_all(&vec![0; LARGE_READ]).await.unwrap();
+        let (mut link, mut buffer) = (Link::new(Box::new(near), &Budget::default()), vec![0; LARGE_READ]);
+        for (is_small, length) in [(true, SMALL_READ), (false, USUAL_READ)] {
+            link.small_reads.store(is_small, Relaxed);
+            assert_eq!(link.read(&mut buffer).await.unwrap(), length);
+        }
     }
 }

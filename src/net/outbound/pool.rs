@@ -7,7 +7,7 @@ use std::{
     pin::Pin,
     sync::{
         Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak,
-        atomic::{AtomicUsize, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
     },
     task::{Context, Poll, ready},
     time::Duration,
@@ -31,6 +31,7 @@ use super::{
 };
 use crate::{
     config::UpstreamConfig,
+    layer::call_upstream::SmallReads,
     model::{Body, Budget, Reservation},
     net::pace::{Pace, Paced},
 };
@@ -64,6 +65,7 @@ struct Connection {
     sender: http1::SendRequest<Paced<Body>>,
     pace: Arc<Pace>,
     largest_buffer: Arc<AtomicUsize>,
+    small_reads: Arc<AtomicBool>,
     /// Held while idle. In use, the request is charged.
     charge: Option<Reservation>,
     driver: Driver,
@@ -72,6 +74,7 @@ struct Connection {
 
 impl Connection {
     fn paced(&self, request: Request<Body>) -> Request<Paced<Body>> {
+        self.small_reads.store(request.extensions().get::<SmallReads>().is_some(), Relaxed);
         request.map(|body| Paced { body, pace: self.pace.clone() })
     }
 }
@@ -177,12 +180,23 @@ impl Shared {
     async fn open(&self, authority: Authority) -> Result<Connection, BoxError> {
         let link =
             Link::new(self.connector.connect(&authority).await?, &self.memory.get().cloned().unwrap_or_default());
-        let (pace, largest_buffer, io) = (link.pace.clone(), link.largest_buffer.clone(), TokioIo::new(link));
+        let (pace, largest_buffer, small_reads) =
+            (link.pace.clone(), link.largest_buffer.clone(), link.small_reads.clone());
         let mut builder = http1::Builder::new();
         builder.max_buf_size(LARGE_READ).max_header_size(LARGEST_REPLY_HEAD).max_headers(MOST_REPLY_HEADERS);
-        let (sender, connection) = builder.handshake(io).await?;
+        let (sender, connection) = builder.handshake(TokioIo::new(link)).await?;
         let (driver, home) = (Driver::spawn(connection), Handle::current().id());
-        Ok(Connection { authority, home, sender, pace, largest_buffer, charge: None, driver, swept: false })
+        Ok(Connection {
+            authority,
+            home,
+            sender,
+            pace,
+            largest_buffer,
+            small_reads,
+            charge: None,
+            driver,
+            swept: false,
+        })
     }
 
     fn check_in(&self, mut connection: Connection) {
