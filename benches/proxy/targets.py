@@ -14,6 +14,7 @@ TIMES_NGINX |= {"tls-parts-3": 1.1, "tls-get-small": 1.15, "tls-get-64": 1}
 FORWARD_OF = {"reverse-3": "parts-3", "reverse-999": "parts-999"}
 TIMES_FORWARD = 1.5
 RESIDENT_MIB = {"memory-idle": 12, "memory-upload": 32, "memory-connections": 64}
+PEAK_MIB = {"keys-1000": 24, "connections-1000": 64}
 TIMES_FOR_TENFOLD_WORK = 10
 
 
@@ -57,8 +58,9 @@ def targets(results: Results) -> Iterator[Target]:
     for scene, limit in RESIDENT_MIB.items():
         resident = results.memory.get(scene, {}).get("partway")
         yield Target(SCENES[scene].title, limit, "MiB", None if resident is None else resident / MIB)
-    busy = results.of("connections-1000", "partway")
-    peak = max(figures.peak_bytes for figures in busy.rounds) / MIB if busy else None
-    yield Target("Peak with 1,000 busy connections", RESIDENT_MIB["memory-connections"], "MiB", peak)
+    for case, limit in PEAK_MIB.items():
+        busy = results.of(case, "partway")
+        peak = max(figures.peak_bytes for figures in busy.rounds) / MIB if busy else None
+        yield Target(f"Peak memory: {CASES[case].title}", limit, "MiB", peak)
     for growth in GROWTH:
         yield Target(growth.title, TIMES_FOR_TENFOLD_WORK, "x the CPU", results.growth(growth, "partway"))
