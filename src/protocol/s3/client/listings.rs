@@ -1,6 +1,6 @@
 //! Listings of objects, of their versions and of unfinished uploads.
 
-use std::cmp::Reverse;
+use std::{borrow::Cow, cmp::Reverse};
 
 use super::{
     documents::{require, require_known},
@@ -164,8 +164,12 @@ fn objects(profile: &Profile, root: &Element, mut objects: ObjectRows) -> Result
 
 fn versions(root: &Element, mut versions: Vec<VersionEntry>) -> Result<VersionPage> {
     let listing = Listing::new(root);
-    for version in &mut versions {
-        version.key = listing.decode(&version.key)?;
+    if listing.url_encoded {
+        for version in &mut versions {
+            if let Cow::Owned(decoded) = percent::decode_form(&version.key)? {
+                version.key = decoded;
+            }
+        }
     }
     let mut page = VersionPage { versions, prefixes: listing.prefixes()?, ..VersionPage::default() };
     // Some servers list the delete markers apart from the versions.
