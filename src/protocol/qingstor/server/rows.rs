@@ -33,9 +33,7 @@ pub fn page<T>(
 }
 
 pub fn object(out: &mut Vec<u8>, (key, object): (&str, &ObjectEntry)) {
-    push_text(out, br#""key":"#, key);
-    out.extend_from_slice(br#","size":"#);
-    push_number(out, object.size);
+    push_key_and_size(out, key, object);
     match &object.etag {
         Some(ETag::Hex(digits)) => _ = push_between(out, br#","etag":"\""#, digits, br#"\"""#),
         other => push_text(out, br#","etag":"#, &other.as_ref().map(ETag::quoted).unwrap_or_default()),
@@ -48,9 +46,7 @@ pub fn object(out: &mut Vec<u8>, (key, object): (&str, &ObjectEntry)) {
 
 /// Unlike in a listing of objects, the tag is bare and `modified` is text.
 pub fn version(out: &mut Vec<u8>, VersionEntry { key, object, id, is_latest, is_delete_marker }: &VersionEntry) {
-    push_text(out, br#""key":"#, key);
-    out.extend_from_slice(br#","size":"#);
-    push_number(out, object.size);
+    push_key_and_size(out, key, object);
     push_text(out, br#","etag":"#, object.etag.as_ref().map_or("", ETag::as_str));
     push_type_and_creation(out, object);
     push_date(out, br#","modified":"#, object.modified);
@@ -64,6 +60,13 @@ pub fn upload(out: &mut Vec<u8>, upload: &UploadEntry) {
     push_date(out, br#""created":"#, upload.created);
     push_text(out, br#","key":"#, &upload.key);
     push_text(out, br#","upload_id":"#, &upload.id);
+}
+
+#[inline(always)]
+fn push_key_and_size(out: &mut Vec<u8>, key: &str, object: &ObjectEntry) {
+    push_text(out, br#""key":"#, key);
+    out.extend_from_slice(br#","size":"#);
+    push_number(out, object.size);
 }
 
 fn push_type_and_creation(out: &mut Vec<u8>, object: &ObjectEntry) {

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::style::{encode_name, url_encoded, write_owner};
+use super::style::{encode_name, url_encoded, write_owner, write_storage_class};
 use crate::{
-    model::{Bucket, ChecksumType, Context, ETag, ListParts, Owner, Part, PartNumber, PartsEnd, Result, StorageClass},
+    model::{Bucket, ChecksumType, Context, ETag, ListParts, Owner, Part, PartNumber, PartsEnd, Result},
     protocol::{
         listing::{
             PartWriter,
@@ -73,7 +73,8 @@ impl PartWriter for XmlPartWriter {
         self.owner(xml, "Owner", end.owner.as_ref());
         xml.optional("ChecksumAlgorithm", end.checksums.algorithm.map(|algorithm| algorithm.name));
         xml.optional("ChecksumType", end.checksums.kind.map(ChecksumType::as_str));
-        xml.text("StorageClass", StorageClass::or_standard(end.storage_class.as_ref())).close(ROOT);
+        write_storage_class(xml, end.storage_class.as_ref());
+        xml.close(ROOT);
     }
 }
 
