@@ -9,9 +9,10 @@ use base64::prelude::*;
 use tokio::time::sleep;
 
 use crate::{
-    pinned,
-    process::Process,
-    support::{CLIENT_KEYS, Client, Setup, md5_hex},
+    neighbours::{self, Etcd},
+    pinned::{FIRST, Release, SECOND},
+    process::{Process, store_with_bucket},
+    support::{CLIENT_KEYS, Client, Mock, Setup, md5_hex, reply},
 };
 
 #[tokio::test]
@@ -23,7 +24,7 @@ async fn the_admin_routes_answer_as_they_did() {
         serde_json::json!({"path": path, "status": answer.status, "type": answer.header("content-type"), "body": body})
     };
     let capture = async || vec![ask("/healthz").await, ask("/readyz").await, ask("/metrics").await];
-    for released in pinned::cases("admin.json", capture).await {
+    for released in FIRST.cases("admin.json", capture).await {
         assert_eq!(ask(released["path"].as_str().unwrap()).await, released);
     }
 }
@@ -123,6 +124,21 @@ fn differences(released: &str, page: &str) -> Vec<String> {
     differences
 }
 
+async fn assert_keeps_series(release: Release, name: &str, process: &Process) {
+    // A request is counted only after its last byte has gone out, hence both waits.
+    let capture = async || {
+        sleep(Duration::from_secs(1)).await;
+        page(process).await
+    };
+    let released = release.text(name, capture).await;
+    let (start, mut found) = (Instant::now(), differences(&released, &page(process).await));
+    while !found.is_empty() && start.elapsed() < Duration::from_secs(5) {
+        sleep(Duration::from_millis(50)).await;
+        found = differences(&released, &page(process).await);
+    }
+    assert!(found.is_empty(), "{name}: {found:#?}");
+}
+
 #[tokio::test]
 async fn the_same_work_gives_every_released_series() {
     for dialect in ["s3", "qingstor"] {
@@ -131,17 +147,45 @@ async fn the_same_work_gives_every_released_series() {
             "s3" => s3_work(&process.client(dialect)).await,
             _ => qingstor_work(&process.client(dialect)).await,
         }
-        // A request is counted only after its last byte has gone out, hence both waits.
-        let released = pinned::text(&format!("metrics-{dialect}.txt"), async || {
-            sleep(Duration::from_secs(1)).await;
-            page(&process).await
-        })
-        .await;
-        let (start, mut found) = (Instant::now(), differences(&released, &page(&process).await));
-        while !found.is_empty() && start.elapsed() < Duration::from_secs(5) {
-            sleep(Duration::from_millis(50)).await;
-            found = differences(&released, &page(&process).await);
-        }
-        assert!(found.is_empty(), "{dialect}: {found:#?}");
+        assert_keeps_series(FIRST, &format!("metrics-{dialect}.txt"), &process).await;
     }
+}
+
+/// The operations that the second release added. A refused one is counted under its name too.
+async fn settings_work(client: &Client) {
+    let settings = ["acl", "cors", "lifecycle", "policy", "versioning"].map(|name| format!("/bucket?{name}"));
+    for target in settings.iter().map(String::as_str).chain(["/bucket/key?acl", "/bucket/key?tagging"]) {
+        client.get(target).await;
+        client.put(target, "neither XML nor JSON").await;
+    }
+    for target in ["/bucket?cors", "/bucket?lifecycle", "/bucket?policy", "/bucket/key?tagging"] {
+        client.delete(target).await.ok();
+    }
+    client.get("/bucket?versions").await.ok();
+    client.call("GET", "/bucket/key?attributes").header("x-amz-object-attributes", "ETag").send().await.ok();
+    client.get("/other?website").await.ok();
+    client.delete("/other?website").await.ok();
+    client.post("/other/key?restore", "<RestoreRequest/>").await.ok();
+}
+
+#[tokio::test]
+async fn settings_locks_temporary_keys_and_spans_give_every_released_series() {
+    let (other, etcd, issuer) = (neighbours::upstream().await, Etcd::start(&[], 0).await, neighbours::issuer().await);
+    let (store, collector) = (store_with_bucket("qingstor").await, Mock::start(|_| reply(200, &[], "")).await);
+    let upstreams = format!(
+        "buckets = ['bucket']\n{}\n[[upstreams]]\nurl = 'http://{}'\ndialect = 's3'\ncredentials = 'container'",
+        etcd.settings(),
+        other.address
+    );
+    let setup = Setup::new("s3", "qingstor").client("manage = true").upstream(&upstreams);
+    let mut process = Process::configured(&setup.toml(store.address));
+    process.command.env("AWS_CONTAINER_CREDENTIALS_FULL_URI", format!("http://{}/keys", issuer.address));
+    process.command.env("OTEL_EXPORTER_OTLP_ENDPOINT", format!("http://{}", collector.address));
+    process.command.env("OTEL_BSP_SCHEDULE_DELAY", "10");
+    let process = process.listening().await;
+    let client = process.client("s3");
+    client.put("/bucket/key", "content").await.ok();
+    assert_eq!(client.call("PUT", "/bucket/key").header("if-none-match", "*").body("x").send().await.status, 412);
+    settings_work(&client).await;
+    assert_keeps_series(SECOND, "metrics.txt", &process).await;
 }

@@ -2,10 +2,12 @@
 
 use std::collections::BTreeSet;
 
+use serde_json::Value;
 use tokio::net::TcpStream;
 
 use crate::{
-    pinned,
+    options::{give, names},
+    pinned::{FIRST, SECOND},
     process::{Process, store_with_bucket, until},
     support::{Client, Setup},
 };
@@ -16,19 +18,41 @@ async fn help(command: &str) -> String {
     process.output()
 }
 
-/// The flags and variables in a help text.
-pub fn names(help: &str) -> BTreeSet<&str> {
-    let words = help.split(|c: char| !c.is_ascii_alphanumeric() && !"-_".contains(c));
-    words.filter(|word| word.starts_with("--") || word.starts_with("PARTWAY_")).collect()
-}
-
 #[tokio::test]
 async fn each_command_keeps_its_flags_and_variables() {
     for command in ["serve", "check", "demo"] {
-        let released = pinned::text(&format!("help-{command}.txt"), async || help(command).await).await;
         let today = help(command).await;
-        let lost = &names(&released) - &names(&today);
-        assert!(lost.is_empty(), "{command} has lost {lost:?}");
+        for release in [FIRST, SECOND] {
+            let released = release.text(&format!("help-{command}.txt"), async || today.clone()).await;
+            let lost = &names(&released) - &names(&today);
+            assert!(lost.is_empty(), "{command} has lost {lost:?}");
+        }
+    }
+}
+
+/// The path and kind of each value, such as `/upstreams/name is text`.
+fn fields(value: &Value, path: &str) -> BTreeSet<String> {
+    match value {
+        Value::Object(map) => map.iter().flat_map(|(name, value)| fields(value, &format!("{path}/{name}"))).collect(),
+        Value::Array(items) => items.iter().flat_map(|item| fields(item, path)).collect(),
+        Value::String(_) => [format!("{path} is text")].into(),
+        Value::Bool(_) => [format!("{path} is a boolean")].into(),
+        Value::Number(_) => [format!("{path} is a number")].into(),
+        Value::Null => [].into(),
+    }
+}
+
+#[tokio::test]
+async fn the_json_report_of_check_keeps_its_fields() {
+    let store = store_with_bucket("qingstor").await;
+    for as_variables in [false, true] {
+        let mut process = Process::new("check --config partway.toml --bucket bucket");
+        process.file("partway.toml", &Setup::new("s3", "qingstor").toml(store.address));
+        give(&mut process, "--format json", as_variables);
+        assert_eq!(process.spawn().exit_code().await, 0);
+        let today = fields(&serde_json::from_str(&process.output()).unwrap(), "");
+        let released = SECOND.cases("check-report.json", async || today.iter().cloned().collect()).await;
+        assert_eq!(&BTreeSet::from_iter(released) - &today, BTreeSet::new());
     }
 }
 

@@ -1,12 +1,11 @@
 //! Each flag of `serve`, and its variable, has the effect that it had.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    commands::names,
-    pinned,
+    pinned::{self, FIRST},
     process::{Process, store_with_bucket},
     support::{CLIENT_KEYS, Call, Client, Mock, Setup, UPSTREAM_KEYS, md5_hex, reply},
     tls::Certificate,
@@ -46,15 +45,21 @@ const CAPTURED: &[&str] = &[
     "--access-log false",
 ];
 
-type Effects = BTreeMap<String, String>;
+pub type Effects = BTreeMap<String, String>;
 
 #[derive(Deserialize, Serialize)]
-struct Case {
-    flags: String,
-    effects: Effects,
+pub struct Case {
+    pub flags: String,
+    pub effects: Effects,
 }
 
-fn give(process: &mut Process, flags: &str, as_variables: bool) {
+/// The flags and variables in a help text.
+pub fn names(help: &str) -> BTreeSet<&str> {
+    let words = help.split(|c: char| !c.is_ascii_alphanumeric() && !"-_".contains(c));
+    words.filter(|word| word.starts_with("--") || word.starts_with("PARTWAY_")).collect()
+}
+
+pub fn give(process: &mut Process, flags: &str, as_variables: bool) {
     if !as_variables {
         process.command.args(flags.split_whitespace());
         return;
@@ -70,7 +75,7 @@ fn give(process: &mut Process, flags: &str, as_variables: bool) {
     process.command.envs(variables.into_iter().map(|(name, values)| (name, values.join(","))));
 }
 
-fn key_variables() -> [(&'static str, &'static str); 4] {
+pub fn key_variables() -> [(&'static str, &'static str); 4] {
     [
         ("PARTWAY_ACCESS_KEY_ID", CLIENT_KEYS.0),
         ("PARTWAY_SECRET_ACCESS_KEY", CLIENT_KEYS.1),
@@ -147,7 +152,7 @@ async fn effects(flags: &str, as_variables: bool) -> Effects {
 
 #[tokio::test]
 async fn each_flag_and_variable_keeps_its_effect_and_its_default() {
-    let cases = pinned::cases("options.json", async || {
+    let cases = FIRST.cases("options.json", async || {
         let mut cases = Vec::new();
         for flags in CAPTURED {
             cases.push(Case { flags: flags.to_string(), effects: effects(flags, false).await });
@@ -163,7 +168,7 @@ async fn each_flag_and_variable_keeps_its_effect_and_its_default() {
         }
         tried = format!("{tried} {flags}");
     }
-    let help = pinned::read("help-serve.txt");
+    let help = FIRST.read("help-serve.txt");
     let untried = &names(&help) - &names(&tried);
     assert!(untried.iter().all(|name| name.starts_with("PARTWAY_")), "no case for some of {untried:?}");
 }

@@ -12,27 +12,40 @@ pub fn binary() -> PathBuf {
     released_binary().unwrap_or_else(|| env!("CARGO_BIN_EXE_partway").into())
 }
 
-fn path(name: &str) -> PathBuf {
-    [env!("CARGO_MANIFEST_DIR"), "tests/released/0.1.0", name].iter().collect()
-}
+/// The folder of one release.
+#[derive(Clone, Copy, Debug)]
+pub struct Release(&'static str);
 
-pub fn read(name: &str) -> String {
-    fs::read_to_string(path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
-}
+pub const FIRST: Release = Release("0.1.0");
+pub const SECOND: Release = Release("0.1.0-6dad4c9");
 
-/// `capture` runs only against a released binary, so today's build can never vouch for itself.
-pub async fn text(name: &str, capture: impl AsyncFnOnce() -> String) -> String {
-    if released_binary().is_some() && !path(name).exists() {
-        fs::write(path(name), capture().await).unwrap();
+impl Release {
+    fn path(self, name: &str) -> PathBuf {
+        [env!("CARGO_MANIFEST_DIR"), "tests/released", self.0, name].iter().collect()
     }
-    read(name)
-}
 
-pub async fn cases<T: Serialize + DeserializeOwned>(name: &str, capture: impl AsyncFnOnce() -> Vec<T>) -> Vec<T> {
-    let json = text(name, async || serde_json::to_string_pretty(&capture().await).unwrap() + "\n").await;
-    let cases: Vec<T> = serde_json::from_str(&json).unwrap();
-    assert!(!cases.is_empty(), "{name} is empty");
-    cases
+    pub fn read(self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap_or_else(|error| panic!("{}/{name}: {error}", self.0))
+    }
+
+    /// `capture` runs only against a released binary, so today's build can never vouch for itself.
+    pub async fn text(self, name: &str, capture: impl AsyncFnOnce() -> String) -> String {
+        if released_binary().is_some() && !self.path(name).exists() {
+            fs::write(self.path(name), capture().await).unwrap();
+        }
+        self.read(name)
+    }
+
+    pub async fn cases<T: Serialize + DeserializeOwned>(
+        self,
+        name: &str,
+        capture: impl AsyncFnOnce() -> Vec<T>,
+    ) -> Vec<T> {
+        let json = self.text(name, async || serde_json::to_string_pretty(&capture().await).unwrap() + "\n").await;
+        let cases: Vec<T> = serde_json::from_str(&json).unwrap();
+        assert!(!cases.is_empty(), "{name} is empty");
+        cases
+    }
 }
 
 /// A dialect from a file, in the form that clients take.

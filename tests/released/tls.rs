@@ -6,6 +6,7 @@ use rustls::{
     ClientConfig, RootCertStore, ServerConfig,
     crypto::CryptoProvider,
     pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
+    server::{WebPkiClientVerifier, danger::ClientCertVerifier},
 };
 use tokio::{io::copy_bidirectional, net::TcpStream};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
@@ -34,10 +35,29 @@ impl Certificate {
         CertificateDer::from_pem_slice(self.cert.as_bytes()).unwrap()
     }
 
+    fn roots(&self) -> RootCertStore {
+        let mut roots = RootCertStore::empty();
+        roots.add(self.der()).unwrap();
+        roots
+    }
+
     pub async fn secure(&self, plain: SocketAddr) -> SocketAddr {
+        self.serve(WebPkiClientVerifier::no_client_auth(), plain).await
+    }
+
+    /// Lets in only a client that shows the other certificate.
+    pub async fn secure_for(&self, client: &Self, plain: SocketAddr) -> SocketAddr {
+        self.serve(
+            WebPkiClientVerifier::builder_with_provider(client.roots().into(), provider()).build().unwrap(),
+            plain,
+        )
+        .await
+    }
+
+    async fn serve(&self, clients: Arc<dyn ClientCertVerifier>, plain: SocketAddr) -> SocketAddr {
         let key = PrivateKeyDer::from_pem_slice(self.key.as_bytes()).unwrap();
         let builder = ServerConfig::builder_with_provider(provider()).with_safe_default_protocol_versions().unwrap();
-        let config = builder.with_no_client_auth().with_single_cert(vec![self.der()], key).unwrap();
+        let config = builder.with_client_cert_verifier(clients).with_single_cert(vec![self.der()], key).unwrap();
         let acceptor = TlsAcceptor::from(Arc::new(config));
         listen(move |stream| {
             let handshake = acceptor.accept(stream);
@@ -48,10 +68,9 @@ impl Certificate {
 
     /// Trusts only this certificate.
     pub async fn plain(&self, secure: SocketAddr) -> SocketAddr {
-        let mut roots = RootCertStore::empty();
-        roots.add(self.der()).unwrap();
         let builder = ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions().unwrap();
-        let connector = TlsConnector::from(Arc::new(builder.with_root_certificates(roots).with_no_client_auth()));
+        let connector =
+            TlsConnector::from(Arc::new(builder.with_root_certificates(self.roots()).with_no_client_auth()));
         listen(move |mut stream| {
             let connector = connector.clone();
             async move {

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use crate::{
-    pinned,
+    pinned::{self, FIRST},
     process::Process,
     support::{DIALECTS, Mock, Setup, escape, reply},
 };
@@ -34,7 +34,7 @@ async fn resume(process: &Process, query: &str, token: &str) -> Vec<String> {
 
 #[tokio::test]
 async fn a_continuation_token_leads_to_the_same_page() {
-    let listings = pinned::cases("continuation-tokens.json", async || {
+    let listings = FIRST.cases("continuation-tokens.json", async || {
         let mut listings = Vec::new();
         for upstream in DIALECTS {
             let process = stocked(upstream).await;
@@ -63,7 +63,7 @@ async fn a_continuation_token_hands_the_upstream_its_own_cursor() {
     });
     let process = Process::before(&Setup::new("s3", "qingstor"), upstream.await.address).await;
     let first = async || process.client("s3").get("/bucket?list-type=2&max-keys=1").await.one("NextContinuationToken");
-    let token = pinned::text("cursor-token.txt", async || first().await + "\n").await;
+    let token = FIRST.text("cursor-token.txt", async || first().await + "\n").await;
     assert_eq!(resume(&process, "list-type=2&max-keys=1", token.trim()).await, ["second"]);
 }
 
@@ -80,7 +80,7 @@ async fn a_nos_upload_marker_resumes_among_the_uploads_of_one_key() {
     let process = Process::before(&Setup::new("nos", "qingstor"), upstream.await.address).await;
     let client = process.client("nos");
     let first = async || client.get("/bucket?uploads&max-uploads=2").await.one("NextKeyMarker") + "\n";
-    let marker = pinned::text("upload-marker.txt", first).await;
+    let marker = FIRST.text("upload-marker.txt", first).await;
     let page = client.get(&format!("/bucket?uploads&key-marker={}", escape(marker.trim()))).await.ok();
     assert_eq!(page.all("Upload/UploadId"), ["id-3", "id-4"]);
 }

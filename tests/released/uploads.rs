@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use crate::{
-    pinned::{self, dialect},
+    pinned::{FIRST, dialect},
     process::Process,
-    support::{Client, Setup, md5_hex},
+    support::{Call, Client, Setup, md5_hex},
 };
 
 #[derive(Deserialize, Serialize)]
@@ -26,13 +26,13 @@ struct Part {
 }
 
 /// One upload, in the terms of one side of the gateway.
-struct Side {
+pub struct Side {
     client: Client,
     target: String,
 }
 
 impl Side {
-    fn new(client: Client, id: &str) -> Self {
+    pub fn new(client: Client, id: &str) -> Self {
         let name = if client.dialect == "qingstor" { "upload_id" } else { "uploadId" };
         Self { client, target: format!("/bucket/key?{name}={id}") }
     }
@@ -41,13 +41,13 @@ impl Side {
         self.client.dialect == "qingstor"
     }
 
-    async fn put(&self, number: u64, content: &str) {
+    pub async fn put(&self, number: u64, content: &str) {
         let name = if self.is_json() { "part_number" } else { "partNumber" };
         self.client.put(&format!("{}&{name}={number}", self.target), content.to_owned()).await.ok();
     }
 
     /// Each part's number and bare ETag.
-    async fn parts(&self) -> Vec<(u64, String)> {
+    pub async fn parts(&self) -> Vec<(u64, String)> {
         let page = self.client.get(&self.target).await.ok();
         if self.is_json() {
             let part =
@@ -58,20 +58,29 @@ impl Side {
         rows.map(|(number, etag)| (number.parse().unwrap(), etag.replace('"', ""))).collect()
     }
 
-    async fn complete(&self, parts: &[(u64, String)]) {
+    pub async fn complete(&self, parts: &[(u64, String)]) {
+        self.completion(parts).send().await.ok();
+    }
+
+    /// A QingStor client leaves out an ETag that is empty here.
+    pub fn completion(&self, parts: &[(u64, String)]) -> Call {
         let body = if self.is_json() {
-            let rows: Value = parts.iter().map(|(number, etag)| json!({"part_number": number, "etag": etag})).collect();
+            let row = |(number, etag): &(u64, String)| match etag.is_empty() {
+                true => json!({"part_number": number}),
+                false => json!({"part_number": number, "etag": etag}),
+            };
+            let rows: Value = parts.iter().map(row).collect();
             json!({"object_parts": rows}).to_string()
         } else {
             let rows =
                 parts.iter().map(|(n, etag)| format!("<Part><PartNumber>{n}</PartNumber><ETag>{etag}</ETag></Part>"));
             format!("<CompleteMultipartUpload>{}</CompleteMultipartUpload>", rows.collect::<String>())
         };
-        self.client.post(&self.target, body).await.ok();
+        self.client.call("POST", &self.target).body(body)
     }
 }
 
-async fn start(client: &Client) -> String {
+pub async fn start(client: &Client) -> String {
     let answer = client.post("/bucket/key?uploads", "").await.ok();
     if client.dialect == "qingstor" {
         answer.json()["upload_id"].as_str().unwrap().into()
@@ -110,7 +119,7 @@ async fn capture() -> Vec<Unfinished> {
 
 #[tokio::test]
 async fn an_unfinished_upload_is_resumed_in_each_numbering() {
-    for Unfinished { client, upstream, part_numbers, parts } in pinned::cases("uploads.json", capture).await {
+    for Unfinished { client, upstream, part_numbers, parts } in FIRST.cases("uploads.json", capture).await {
         let case = format!("{client} on {upstream} with {part_numbers:?}");
         let (process, store) = serve(&client, &upstream, part_numbers.as_deref()).await;
         let id = start(&store).await;
