@@ -2,6 +2,6 @@ apiVersion: v2
 name: partway
 description: An object-storage gateway between S3 and QingStor, as a shared proxy
 type: application
-version: 0.1.0
-appVersion: 0.1.0
+version: 0.3.0
+appVersion: 0.3.0
 kubeVersion: ">=1.29.0-0"

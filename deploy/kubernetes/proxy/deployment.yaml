@@ -40,7 +40,7 @@ spec:
               app.kubernetes.io/name: partway
       containers:
         - name: partway
-          image: partway:0.1.0
+          image: partway:0.3.0
           args: [serve, --config, /etc/partway/config/partway.toml]
           ports:
             - name: data

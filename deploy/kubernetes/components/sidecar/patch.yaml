@@ -10,7 +10,7 @@ spec:
     spec:
       initContainers:
         - name: partway
-          image: partway:0.1.0
+          image: partway:0.3.0
           # Makes it a native sidecar: started before the application, and stopped after it.
           restartPolicy: Always
           args: [serve, --config, /etc/partway/config/partway.toml]
