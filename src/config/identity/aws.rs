@@ -61,7 +61,7 @@ pub fn web_identity(around: &Surroundings) -> Result<Issuer, String> {
 fn regional_sts(around: &Surroundings) -> Result<String, String> {
     // A token that is meant for another service's STS must not go to AWS by default.
     if !is_aws(around.endpoint.authority.host()) {
-        return Err("the upstream is not one of AWS's hosts, so name its STS in AWS_ENDPOINT_URL_STS".into());
+        return Err("the upstream is not one of AWS's S3 hosts, so name its STS in AWS_ENDPOINT_URL_STS".into());
     }
     let region = around.get("AWS_REGION")?.or(around.get("AWS_DEFAULT_REGION")?);
     let region = values::plain_name(region.as_ref().unwrap_or(&around.endpoint.region))
