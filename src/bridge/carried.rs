@@ -43,18 +43,21 @@ fn encode_word(value: &mut HeaderValue) {
     }
 }
 
-/// Turns carried metadata back into what it stands for.
+/// Turns carried metadata back into what it stands for. Any client can write these names, so what a
+/// request could not have said stays plain metadata.
 pub fn restore(upstream: &Abilities, object: &mut ObjectHead) {
     let Attributes { content, metadata, tags, .. } = &mut object.attributes;
     for &header in upstream.attributes.unstored_headers {
-        if let Some(index) = metadata.iter().position(|(name, _)| name.strip_prefix(PREFIX) == Some(header)) {
+        let is_carried =
+            |name: &str, value: &HeaderValue| name.strip_prefix(PREFIX) == Some(header) && !value.is_empty();
+        if let Some(index) = metadata.iter().position(|(name, value)| is_carried(name, value)) {
             content.retain(|(name, _)| name != header);
             content.push((HeaderName::from_static(header), metadata.remove(index).1));
         }
     }
     if !upstream.attributes.tagging
         && let Some(index) = metadata.iter().position(|(name, _)| name == TAGS)
-        && let Ok(Ok(carried)) = metadata[index].1.to_str().map(Tags::from_query)
+        && let Ok(Ok(carried)) = metadata[index].1.to_str().map(|query| Tags::from_query(query)?.checked())
     {
         metadata.remove(index);
         (object.tag_count, *tags) = (carried.0.len(), carried);

@@ -10,6 +10,11 @@ pub const LAST_PART: PartNumber = 10_000;
 const LONGEST_KEY: usize = 1024;
 const LONGEST_UPLOAD_ID: usize = 2048;
 
+/// Whether every protocol can carry the text. XML 1.0 lacks most control characters, and the last two.
+pub fn is_printable(text: &str) -> bool {
+    !text.contains(|c: char| c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}'))
+}
+
 macro_rules! name {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*

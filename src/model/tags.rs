@@ -1,6 +1,6 @@
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
-use super::{ErrorKind, Result};
+use super::{ErrorKind, Result, names::is_printable};
 
 const MOST_TAGS: usize = 10;
 const LONGEST_KEY: usize = 128;
@@ -36,7 +36,7 @@ impl Tags {
 
     /// Holds a client's tags to S3's limits.
     pub fn checked(self) -> Result<Self> {
-        let fits = |text: &str, longest| text.chars().count() <= longest && !text.contains(char::is_control);
+        let fits = |text: &str, longest| text.chars().count() <= longest && is_printable(text);
         let is_valid = |(index, (key, value)): (usize, &(String, String))| {
             !key.is_empty()
                 && fits(key, LONGEST_KEY)

@@ -56,3 +56,18 @@ async fn a_change_of_tags_never_replaces_the_version_null() {
     client.put(TAGS, tagging).await.assert_refused(501, "NotImplemented");
     assert_eq!(client.content("/bucket/key?versionId=null").await, OLD);
 }
+
+#[tokio::test]
+async fn metadata_in_the_name_of_tags_is_held_to_the_rules_for_tags() {
+    let (client, _) = stored(&forward()).await;
+    let eleven: String = (0..11).map(|number| format!("k{number}=v&")).collect();
+    for forged in ["a=%00", "a=%EF%BF%BF", "a=1&a=2", "=1", "a=%FF", &eleven] {
+        client.upload(OBJECT, OLD).header("x-amz-meta-partway-tags-1", forged).send().await.ok();
+        assert_eq!(tags(&client, OBJECT).await, [], "{forged}");
+        let head = client.head(OBJECT).await.ok();
+        assert_eq!(
+            (head.header("x-amz-meta-partway-tags-1"), head.header("x-amz-tagging-count")),
+            (Some(forged), None)
+        );
+    }
+}
