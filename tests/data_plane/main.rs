@@ -35,6 +35,7 @@ mod raw;
 mod reads;
 mod real_upstreams;
 mod refusals;
+mod reply_forms;
 mod rig;
 mod sdk_calls;
 mod settings;

@@ -50,8 +50,12 @@ async fn a_status_page_confirms_no_write_on_qingstor() {
 }
 
 #[tokio::test]
-async fn a_move_keeps_its_source_when_the_copy_result_is_empty() {
-    let upstream = Mock::start(|_| reply(200, &[], "<CopyObjectResult/>")).await;
+async fn a_move_keeps_its_source_when_the_copy_result_is_empty_and_the_target_is_missing() {
+    let upstream = Mock::start(|seen| match &*seen.line() {
+        "HEAD /bucket/b" => reply(404, &[], ""),
+        _ => reply(200, &[], "<CopyObjectResult/>"),
+    })
+    .await;
     let gateway = Setup::new("qingstor", "s3").before(upstream.address);
     let moved = gateway.call("PUT", "/bucket/b").header("x-qs-move-source", "/bucket/a").send().await;
     moved.assert_refused(502, "bad_gateway");

@@ -48,6 +48,10 @@ pub fn interpret(
         ClockSkew | Expired => UpstreamRefusedKeys
             .because(format!("The upstream refused the gateway's signature because their clocks differ ({said}).")),
         UpstreamBadReply => Error::bad_reply(format_args!("it answered {said}")),
+        MethodNotAllowed | NotImplemented if operation == ListParts => own(NotImplemented.because(format!(
+            "The upstream has no ListParts (it answered {said}). An upload still completes if each part is named with \
+             its ETag."
+        ))),
         // Ceph 16 says this of a missing upload.
         NoSuchKey if on_upload => Error::no_such_upload(),
         found if message.is_empty() || message == code || found == AccessDenied => {

@@ -2,7 +2,7 @@
 
 use http::Method;
 
-use super::listings::owner;
+use super::{listings::owner, shape};
 use crate::{
     model::{Action, BucketEntry, BucketPage, Reply, Result, Timestamp, outside},
     protocol::{
@@ -22,7 +22,7 @@ pub fn encode<'a>(
             draft.text("continuation-token", cursor.as_deref().unwrap_or_default());
             // Without a parameter, AWS leaves out the buckets' regions, and refuses large accounts.
             draft.number("max-buckets", profile.location_constraint.then_some(1000));
-            profile.expect(action, &["ListAllMyBucketsResult"], |root| buckets(&root).map(Reply::Buckets))
+            profile.expect(action, &shape::BUCKETS, |root| buckets(&root).map(Reply::Buckets))
         }
         Action::CreateBucket => {
             if profile.location_constraint && region != "us-east-1" {
@@ -41,7 +41,9 @@ pub fn encode<'a>(
         }
         Action::GetBucketLocation => {
             draft.flag("location");
-            profile.expect(action, &["LocationConstraint"], |root| Ok(Reply::Location(root.text.trim().into())))
+            profile.expect(action, &shape::LOCATION, |root| {
+                Ok(Reply::Location(root.child("LocationConstraint").unwrap_or(&root).text.trim().into()))
+            })
         }
         Action::GetBucketStats(_) | outside!(buckets, Action) => return None,
     })

@@ -2,6 +2,7 @@
 
 use http::{HeaderMap, StatusCode};
 
+use super::shape::{self, Shape};
 use crate::{
     model::{Action, Error, Reply, Result, Written},
     protocol::{
@@ -21,9 +22,10 @@ impl Profile {
     /// A successful reply's document, if it has one and that is no error.
     pub(super) fn root(&self, action: &Action, document: &[u8], take: &mut Take) -> Result<Option<Element>> {
         let root = (!document.trim_ascii().is_empty()).then(|| Element::parse_without(document, take));
-        match root.transpose().map_err(Error::in_reply)? {
-            Some(error) if error.is("Error") => Err(self.upstream_error(action.name(), StatusCode::OK, Some(&error))),
-            root => Ok(root),
+        let root = root.transpose().map_err(Error::in_reply)?;
+        match root.as_ref().and_then(shape::error_in) {
+            None => Ok(root),
+            error => Err(self.upstream_error(action.name(), StatusCode::OK, error)),
         }
     }
 
@@ -49,42 +51,37 @@ impl Profile {
         })
     }
 
-    /// Reads a document with one of these roots.
+    /// Reads a document of this shape.
     pub(super) fn expect<'a>(
         &'static self,
         action: &'a Action,
-        roots: &'static [&'static str],
+        shape: &'static Shape,
         read: impl FnOnce(Element) -> Result<Reply> + Send + 'a,
     ) -> Reader<'a> {
-        self.reader(action, |_, root| read(require(root, roots)?))
+        self.reader(action, |_, root| read(shape.require(root)?))
     }
 
     /// The same for a bucket's sub-resource, which a server that does not know it answers with a listing.
     pub(super) fn expect_known<'a>(
         &'static self,
         action: &'a Action,
-        roots: &'static [&'static str],
+        shape: &'static Shape,
         read: impl FnOnce(Element) -> Result<Reply> + Send + 'a,
     ) -> Reader<'a> {
-        self.reader(action, |_, root| read(require_known(root, roots)?))
+        self.reader(action, |_, root| read(shape.require_known(root)?))
     }
 
     pub(super) fn expect_done<'a>(&'static self, action: &'a Action) -> Reader<'a> {
-        self.reader(action, |_, root| require_none(root).map(|()| Reply::Done))
+        self.reader(action, |_, root| require_none(action, root).map(|()| Reply::Done))
     }
 }
 
-pub fn require(root: Option<Element>, names: &[&str]) -> Result<Element> {
-    root.ok_or_else(|| Error::bad_reply("it is empty"))?.expect(names)
-}
-
-pub fn require_known(root: Option<Element>, names: &[&str]) -> Result<Element> {
+/// Where S3 sends no document, a server may send one that is named after the call.
+pub fn require_none(action: &Action, root: Option<Element>) -> Result<()> {
     match root {
-        Some(root) if root.is("ListBucketResult") => Err(Error::unknown_setting()),
-        root => require(root, names),
+        Some(root) if !shape::is_named(&root.name, action.name().as_str()) => {
+            Err(Error::bad_reply("it has a document where none belongs"))
+        }
+        _ => Ok(()),
     }
-}
-
-pub fn require_none(root: Option<Element>) -> Result<()> {
-    root.map_or(Ok(()), |_| Err(Error::bad_reply("it has a document where none belongs")))
 }

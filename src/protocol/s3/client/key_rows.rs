@@ -5,9 +5,10 @@
 
 use std::sync::Arc;
 
+use super::shape;
 use crate::{
     model::{ETag, ObjectEntry, ObjectRows, Owner, Result, Timestamp, VersionEntry, VersionId},
-    protocol::s3::xml::{self, Cursor, malformed},
+    protocol::s3::xml::{self, Cursor, Element, malformed},
 };
 
 #[derive(Default)]
@@ -22,6 +23,18 @@ pub struct KeyRows {
 impl KeyRows {
     pub fn count(&self) -> usize {
         self.objects.len() + self.versions.len()
+    }
+
+    /// Rows show what their document is. Without any, `judge` decides.
+    pub fn root_or_else(
+        &self,
+        root: Option<Element>,
+        judge: fn(Option<Element>) -> Result<Element>,
+    ) -> Result<Element> {
+        match root {
+            Some(root) if self.count() > 0 && !shape::is_web_page(&root.name) => Ok(root),
+            root => judge(root),
+        }
     }
 
     pub fn take_object(&mut self, name: &str, cursor: &mut Cursor) -> Result<bool> {
@@ -162,7 +175,6 @@ impl Owners {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::protocol::s3::xml::Element;
 
     fn read(rows: &str) -> Result<(ObjectRows, Element)> {
         let mut taken = KeyRows::default();

@@ -2,10 +2,7 @@
 
 use std::{borrow::Cow, cmp::Reverse};
 
-use super::{
-    documents::{require, require_known},
-    key_rows::KeyRows,
-};
+use super::{key_rows::KeyRows, shape};
 use crate::{
     model::{
         Action, Error, Key, ListObjects, ListUploads, ObjectMarker, ObjectPage, ObjectRows, Owner, Reply, Result,
@@ -27,7 +24,8 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
         Action::ListObjects(list) => {
             list_objects(profile, draft, list);
             with_rows(profile, action, KeyRows::take_object, |root, rows| {
-                Ok(Reply::Objects(objects(profile, &require(root, &["ListBucketResult"])?, rows.objects)?.into()))
+                let root = rows.root_or_else(root, |root| shape::OBJECTS.require(root))?;
+                Ok(Reply::Objects(objects(profile, &root, rows.objects)?.into()))
             })
         }
         Action::ListObjectVersions(list) => {
@@ -35,12 +33,13 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
             draft.text("key-marker", &list.after.key).number("max-keys", list.limit).text("prefix", &list.prefix);
             draft.text("version-id-marker", &list.after.id).flag("versions");
             with_rows(profile, action, KeyRows::take_version, |root, rows| {
-                Ok(Reply::Versions(versions(&require_known(root, &["ListVersionsResult"])?, rows.versions)?.into()))
+                let root = rows.root_or_else(root, |root| shape::VERSIONS.require_known(root))?;
+                Ok(Reply::Versions(versions(&root, rows.versions)?.into()))
             })
         }
         Action::ListMultipartUploads(list) => {
             list_uploads(draft, list);
-            profile.expect(action, &["ListMultipartUploadsResult"], |root| Ok(Reply::Uploads(uploads(&root)?.into())))
+            profile.expect_known(action, &shape::UPLOADS, |root| Ok(Reply::Uploads(uploads(&root)?.into())))
         }
         outside!(listings, Action) => return None,
     })

@@ -7,6 +7,7 @@ mod listings;
 mod objects;
 pub mod parts;
 mod settings;
+mod shape;
 mod trailer;
 mod uploads;
 
@@ -81,8 +82,9 @@ impl ClientCodec for Profile {
     }
 
     fn decode_error(&self, action: &Action, received: Received) -> Error {
-        let root = Element::parse(received.document).ok().filter(|root| root.is("Error"));
-        let field = |name| root.as_ref()?.trimmed(name);
+        let document = Element::parse(received.document).ok();
+        let root = document.as_ref().and_then(shape::error_in);
+        let field = |name| root?.trimmed(name);
         let region = headers::text(received.headers, "x-amz-bucket-region").or_else(|| field("Region"));
         if let Some(redirect) = upstream_error::redirect(received, region, field("Endpoint")) {
             return redirect;
@@ -92,7 +94,7 @@ impl ClientCodec for Profile {
         let mut error = match field("Code") {
             // This is about the object that the condition needs, not about the upload.
             Some("NoSuchKey") if is_conditional => Error::no_such_key(),
-            _ => self.upstream_error(action.name(), received.status, root.as_ref()),
+            _ => self.upstream_error(action.name(), received.status, root),
         };
         error.details.extend(field("ActualObjectSize").and_then(|size| size.parse().ok()).map(Detail::ObjectSize));
         upstream_error::with_headers(error, received.headers, self.names)

@@ -2,11 +2,11 @@
 
 use http::{HeaderMap, Method, StatusCode};
 
-use super::documents::{require, require_none};
+use super::{documents::require_none, shape};
 use crate::{
     model::{
-        Action, ChecksumType, Delete, Deletion, ETag, Error, ErrorKind, Key, OperationName, Read, Reply, Result,
-        Target, Timestamp, VersionId, Written, outside,
+        Action, ChecksumType, Delete, Deletion, ETag, ErrorKind, Key, OperationName, Read, Reply, Result, Target,
+        Timestamp, VersionId, Written, outside,
     },
     protocol::{
         s3::{Profile, checksums, tagging, xml::Element},
@@ -26,7 +26,7 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
         Action::DeleteObject(delete) => {
             draft.method(Method::DELETE);
             profile.reader(action, |headers, root| {
-                require_none(root).map(|()| wire::object::read_deleted(delete, profile.names, headers))
+                require_none(action, root).map(|()| wire::object::read_deleted(delete, profile.names, headers))
             })
         }
         Action::DeleteObjects(deletes) => {
@@ -41,7 +41,7 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
                 let root = if root.is_none() && profile.empty_results {
                     Element::default()
                 } else {
-                    require(root, &["DeleteResult"])?
+                    shape::DELETED.require(root)?
                 };
                 deletions(profile, deletes, &root).map(Reply::Deleted)
             })
@@ -54,7 +54,8 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
             }
             profile.reader(action, |headers, root| match root {
                 None if profile.empty_results => Ok(written_in(headers)),
-                root => copy_result(&require(root, COPY_RESULTS)?),
+                // An empty result has no ETag, and so confirms nothing until the bridge has looked at the copy.
+                root => Ok(written(&shape::COPIED.require(root)?)),
             })
         }
         Action::GetObjectAttributes(_) | outside!(objects, Action) => return None,
@@ -75,15 +76,8 @@ pub fn write_tags(draft: &mut Draft, target: &Target) {
     }
 }
 
-/// Baishan answers a part's copy with the object's root element.
-pub const COPY_RESULTS: &[&str] = &["CopyObjectResult", "CopyPartResult", "MoveObjectResult"];
-
-pub fn copy_result(result: &Element) -> Result<Reply> {
-    if result.children().is_empty() { Err(Error::bad_reply("its copy result is empty")) } else { Ok(written(result)) }
-}
-
 pub fn expect_etag<'a>(profile: &'static Profile, action: &'a Action) -> Reader<'a> {
-    profile.reader(action, |headers, root| require_none(root).map(|()| written_in(headers)))
+    profile.reader(action, |headers, root| require_none(action, root).map(|()| written_in(headers)))
 }
 
 fn written_in(headers: &HeaderMap) -> Reply {

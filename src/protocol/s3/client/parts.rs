@@ -4,7 +4,7 @@ use compact_str::CompactString;
 use http::StatusCode;
 use quick_xml::{Reader, events::Event};
 
-use super::listings::owner;
+use super::{listings::owner, shape};
 use crate::{
     model::{Algorithm, ChecksumType, ETag, Error, OperationName, Part, PartsEnd, Result, StorageClass, Timestamp},
     protocol::{
@@ -17,9 +17,6 @@ use crate::{
     },
 };
 
-/// Early Ceph releases use the second.
-const ROOTS: [&str; 2] = ["ListPartsResult", "ListMultipartUploadResult"];
-
 #[derive(PartialEq)]
 enum Place {
     Prolog,
@@ -31,6 +28,8 @@ pub struct XmlPartReader {
     profile: &'static Profile,
     place: Place,
     root: CompactString,
+    /// The root or a child has shown that this is a part listing.
+    is_recognised: bool,
     end: PartsEnd,
 }
 
@@ -43,7 +42,13 @@ enum Item {
 
 impl XmlPartReader {
     pub fn new(profile: &'static Profile) -> Self {
-        Self { profile, place: Place::Prolog, root: CompactString::default(), end: PartsEnd::default() }
+        Self {
+            profile,
+            place: Place::Prolog,
+            root: CompactString::default(),
+            is_recognised: false,
+            end: PartsEnd::default(),
+        }
     }
 
     /// Reads one item from input that starts with `<`. An error may only mean that it is not all here.
@@ -51,7 +56,7 @@ impl XmlPartReader {
         reader.config_mut().allow_unmatched_ends = true;
         let before_root = self.place == Place::Prolog;
         Ok(match reader.read_event().map_err(malformed)? {
-            Event::Start(tag) if before_root && tag.local_name().as_ref() != "Error" => {
+            Event::Start(tag) if before_root && !shape::is_named(tag.local_name().as_ref(), "Error") => {
                 Item::Root { name: tag.local_name().as_ref().into(), closed: false }
             }
             Event::Empty(tag) if before_root => Item::Root { name: tag.local_name().as_ref().into(), closed: true },
@@ -65,12 +70,13 @@ impl XmlPartReader {
 
     fn accept(&mut self, item: Item, parts: &mut Vec<Part>) -> Result<()> {
         match item {
+            Item::Root { name, .. } if shape::is_web_page(&name) => return Err(shape::PARTS.mismatch(&name)),
             Item::Root { name, closed } => {
-                self.root = Element::named(&name).expect(&ROOTS).map_err(Error::in_reply)?.name;
+                (self.is_recognised, self.root) = (shape::PARTS.has_root(&name), name.into());
                 self.place = if closed { Place::Epilog } else { Place::Root };
             }
-            Item::Child(child) if child.is("Error") => {
-                return Err(self.profile.upstream_error(OperationName::ListParts, StatusCode::OK, Some(&child)));
+            Item::Child(ref child) if let Some(error) = shape::error_in(child) => {
+                return Err(self.profile.upstream_error(OperationName::ListParts, StatusCode::OK, Some(error)));
             }
             Item::Child(child) if self.place == Place::Root => self.child(&child, parts).map_err(Error::in_reply)?,
             Item::Close(name) if self.place == Place::Root && name == self.root => self.place = Place::Epilog,
@@ -81,6 +87,7 @@ impl XmlPartReader {
     }
 
     fn child(&mut self, child: &Element, parts: &mut Vec<Part>) -> Result<()> {
+        self.is_recognised = self.is_recognised || shape::PARTS.is_shown_by(child);
         if child.is("Part") {
             parts.push(part(child)?);
         } else if child.is("IsTruncated") {
@@ -105,6 +112,7 @@ impl PartReader for XmlPartReader {
         let mut rest = input;
         if self.place == Place::Root {
             rest = read_rows(rest, parts, plain_part);
+            self.is_recognised |= !parts.is_empty();
             rest = &rest[memchr::memchr(b'<', rest).unwrap_or(rest.len())..];
         } else {
             rest = rest.strip_prefix(UTF8_BOM).unwrap_or(rest).trim_ascii_start();
@@ -125,6 +133,9 @@ impl PartReader for XmlPartReader {
     fn finish(&mut self) -> Result<PartsEnd> {
         if self.place != Place::Epilog {
             return Err(Error::bad_reply("the part listing ends early"));
+        }
+        if !self.is_recognised {
+            return Err(shape::PARTS.mismatch(&self.root));
         }
         Ok(std::mem::take(&mut self.end))
     }

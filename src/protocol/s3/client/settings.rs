@@ -2,6 +2,7 @@
 
 use http::Method;
 
+use super::shape;
 use crate::{
     model::{Access, Action, Error, Reply, Result, Versioning, outside},
     protocol::{
@@ -20,11 +21,13 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
     Ok(Some(match action {
         Action::GetBucketVersioning => {
             draft.flag("versioning");
-            profile.expect_known(action, &["VersioningConfiguration"], |root| {
-                Ok(Reply::Versioning(
-                    root.trimmed("Status").and_then(Versioning::parse),
-                    root.trimmed("MfaDelete").map(String::from),
-                ))
+            profile.reader(action, |_, root| {
+                let status = root.as_ref().and_then(|root| Versioning::parse(root.trimmed("Status")?));
+                let root = match root {
+                    Some(root) if status.is_some() && !shape::is_web_page(&root.name) => root,
+                    root => shape::VERSIONING.require_known(root)?,
+                };
+                Ok(Reply::Versioning(status, root.trimmed("MfaDelete").map(String::from)))
             })
         }
         Action::PutBucketVersioning(status) => {
@@ -34,7 +37,7 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
         }
         Action::GetObjectTagging(_) => {
             draft.flag("tagging");
-            profile.expect(action, &["Tagging"], |root| tagging::read(&root).map(Reply::Tags))
+            profile.expect(action, &shape::TAGS, |root| tagging::read(&root).map(Reply::Tags))
         }
         Action::PutObjectTagging(_, tags) => {
             profile.send(draft.method(Method::PUT).flag("tagging"), "Tagging", |xml| tagging::write(xml, tags));
@@ -43,7 +46,7 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
         Action::DeleteObjectTagging(_) => unset(profile, action, draft.flag("tagging")),
         Action::GetBucketLifecycle => {
             draft.flag("lifecycle");
-            profile.expect_known(action, &[lifecycle::ROOT], |root| lifecycle::read(&root).map(Reply::Lifecycle))
+            profile.expect_known(action, &shape::LIFECYCLE, |root| lifecycle::read(&root).map(Reply::Lifecycle))
         }
         Action::PutBucketLifecycle(rules) => {
             profile
@@ -52,7 +55,7 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
         }
         Action::GetBucketCors => {
             draft.flag("cors");
-            profile.expect_known(action, &[cors::ROOT], |root| cors::read(&root, vendor).map(Reply::Cors))
+            profile.expect_known(action, &shape::CORS, |root| cors::read(&root, vendor).map(Reply::Cors))
         }
         Action::PutBucketCors(rules) => {
             let mut patterns = rules.iter().flat_map(|rule| rule.origins.iter().chain(&rule.headers));
@@ -78,9 +81,8 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
         Action::DeleteBucketPolicy => unset(profile, action, draft.flag("policy")),
         Action::GetBucketAcl | Action::GetObjectAcl(_) => {
             draft.flag("acl");
-            profile.expect_known(action, &[acl::ROOT], |root| {
-                acl::read(&root, action.name().facts().scope).map(Reply::Acl)
-            })
+            profile
+                .expect_known(action, &shape::ACL, |root| acl::read(&root, action.name().facts().scope).map(Reply::Acl))
         }
         Action::PutBucketAcl | Action::PutObjectAcl(_, Access::Private) => {
             headers::set(&mut draft.method(Method::PUT).flag("acl").headers, "x-amz-acl", "private");

@@ -2,9 +2,9 @@
 
 use http::Method;
 
-use super::objects;
+use super::{objects, shape};
 use crate::{
-    model::{Action, ChecksumPlan, PartTarget, Reply, UploadId, outside},
+    model::{Action, ChecksumPlan, Error, PartTarget, Reply, UploadId, outside},
     protocol::{
         s3::{Profile, checksums},
         upstream::{Draft, Reader},
@@ -17,7 +17,7 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
         Action::CreateMultipartUpload(target) => {
             objects::write_tags(draft.method(Method::POST).flag("uploads"), target);
             checksums::write_plan(&mut draft.headers, target.checksums);
-            profile.expect(action, &["InitiateMultipartUploadResult"], |root| {
+            profile.expect(action, &shape::NEW_UPLOAD, |root| {
                 UploadId::new(root.exact("UploadId")?).map(Reply::UploadCreated)
             })
         }
@@ -27,7 +27,11 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
         }
         Action::UploadPartCopy(part, _) => {
             address_part(draft, part);
-            profile.expect(action, objects::COPY_RESULTS, |root| objects::copy_result(&root))
+            profile.expect(action, &shape::COPIED, |root| match root.children() {
+                // A listing could not confirm it: it may show an earlier part of this number.
+                [] => Err(Error::bad_reply("its copy result is empty")),
+                _ => Ok(objects::written(&root)),
+            })
         }
         Action::ListParts(list) => {
             draft
@@ -50,7 +54,7 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
                     });
                 }
             });
-            profile.expect(action, &["CompleteMultipartUploadResult"], |root| Ok(objects::written(&root)))
+            profile.expect(action, &shape::COMPLETED, |root| Ok(objects::written(&root)))
         }
         Action::AbortMultipartUpload(upload) => {
             draft.method(Method::DELETE).text("uploadId", &upload.id);
