@@ -2,13 +2,14 @@
 
 mod bucket_client;
 mod check;
+mod completions;
 mod demo;
 mod recorder;
 mod serve;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use tower::BoxError;
 
 use crate::{
@@ -44,6 +45,8 @@ enum Command {
         #[arg(long, env = "PARTWAY_FORMAT", value_enum, default_value = "text")]
         format: check::Format,
     },
+    /// Print a script with which a shell completes commands, flags and their values
+    Completions { shell: clap_complete::Shell },
 }
 
 fn run(command: Command) -> Result<(), BoxError> {
@@ -54,6 +57,10 @@ fn run(command: Command) -> Result<(), BoxError> {
             Command::Serve(overrides) => serve::run(overrides).await,
             Command::Check { overrides, bucket, format } => {
                 check::run(&overrides, bucket.as_deref().filter(|name| !name.is_empty()), format).await
+            }
+            Command::Completions { shell } => {
+                completions::print(shell, Command::command());
+                Ok(())
             }
         }
     });

@@ -15,6 +15,7 @@ use crate::{
 /// Each setting is followed by its form that names a file.
 pub const KEY_SETTINGS: [&str; 4] =
     ["access_key_id", "access_key_id_file", "secret_access_key", "secret_access_key_file"];
+pub const TOKEN_SETTINGS: [&str; 2] = ["session_token", "session_token_file"];
 
 pub fn key_text(section: &mut Section, key: &str, files: &mut Files) -> Result<Option<String>, ConfigError> {
     let (setting, text) = match (section.take(key), section.take(&format!("{key}_file"))) {

@@ -12,8 +12,7 @@ use secrecy::SecretString;
 use super::{
     ConfigError, Files,
     keys::key_text,
-    overrides::{Environment, lay, lay_list},
-    section::{Section, Setting, Value},
+    section::Section,
     tls, upstream,
     values::{self, choice},
 };
@@ -36,67 +35,6 @@ const DEFAULT_TIME: Duration = Duration::from_secs(30);
 /// Shorter than the default `keep_alive`, so that a copy or Complete gets its refusal as a status.
 const DEFAULT_WAIT: Duration = Duration::from_secs(4);
 const MOST_ENDPOINTS: usize = 9;
-
-#[derive(Clone, Debug, Default, clap::Args)]
-pub struct LockFlags {
-    /// Who judges If-Match and If-None-Match on a write; local is for one process only [default: upstream]
-    #[arg(long, env = "PARTWAY_CONDITIONAL_WRITES", value_name = "upstream|local|etcd")]
-    conditional_writes: Option<String>,
-    /// How long a key stays locked after a write whose outcome is unknown [default: 30s]
-    #[arg(long, env = "PARTWAY_LOCK_TIME", value_name = "TIME")]
-    lock_time: Option<String>,
-    /// How long a write waits for its key's lock [default: 4s]
-    #[arg(long, env = "PARTWAY_LOCK_WAIT", value_name = "TIME")]
-    lock_wait: Option<String>,
-    /// A member of the etcd cluster that holds the locks; may be repeated
-    #[arg(long, env = "PARTWAY_ETCD", value_name = "URL", value_delimiter = ',', hide_env_values = true)]
-    etcd: Vec<String>,
-    /// What the locks' keys in etcd start with [default: partway/locks/]
-    #[arg(long, env = "PARTWAY_ETCD_PREFIX", value_name = "TEXT")]
-    etcd_prefix: Option<String>,
-    /// PEM certificates to trust for etcd, in place of the system's
-    #[arg(long, env = "PARTWAY_ETCD_CA", value_name = "FILE")]
-    etcd_ca: Option<String>,
-    /// The PEM certificate chain to show to etcd
-    #[arg(long, env = "PARTWAY_ETCD_CERT", value_name = "FILE")]
-    etcd_cert: Option<String>,
-    /// The PEM private key of that certificate
-    #[arg(long, env = "PARTWAY_ETCD_KEY", value_name = "FILE", hide_env_values = true)]
-    etcd_key: Option<String>,
-    /// Log in to etcd as this user, with PARTWAY_ETCD_PASSWORD or PARTWAY_ETCD_PASSWORD_FILE
-    #[arg(long, env = "PARTWAY_ETCD_USER", value_name = "NAME")]
-    etcd_user: Option<String>,
-}
-
-impl LockFlags {
-    pub(super) fn apply(&self, upstream: &mut Section, environment: Environment) -> Result<(), ConfigError> {
-        lay(
-            upstream,
-            &[
-                ("conditional_writes", "conditional-writes", &self.conditional_writes),
-                ("lock_time", "lock-time", &self.lock_time),
-                ("lock_wait", "lock-wait", &self.lock_wait),
-                ("etcd_prefix", "etcd-prefix", &self.etcd_prefix),
-                ("etcd_ca", "etcd-ca", &self.etcd_ca),
-                ("etcd_cert", "etcd-cert", &self.etcd_cert),
-                ("etcd_key", "etcd-key", &self.etcd_key),
-                ("etcd_user", "etcd-user", &self.etcd_user),
-            ],
-        );
-        lay_list(upstream, "etcd", "etcd", &self.etcd);
-        // A variable replaces both forms of the password in the file.
-        let forms = [("etcd_password", "PARTWAY_ETCD_PASSWORD"), ("etcd_password_file", "PARTWAY_ETCD_PASSWORD_FILE")];
-        let given = forms.map(|(key, name)| Some((key, name, environment(name).filter(|value| !value.is_empty())?)));
-        if given.iter().any(Option::is_some) {
-            forms.iter().for_each(|(key, _)| drop(upstream.take(key)));
-        }
-        for (key, name, value) in given.into_iter().flatten() {
-            let text = value.into_string().map_err(|_| ConfigError(format!("{name}: is not UTF-8")))?;
-            upstream.set(key, Setting::new(name, Value::Text(text)));
-        }
-        Ok(())
-    }
-}
 
 #[derive(Clone, Debug)]
 pub enum Locks {

@@ -2,6 +2,7 @@
 
 mod build;
 mod files;
+mod flags;
 mod identity;
 mod keys;
 pub mod locks;
@@ -67,7 +68,7 @@ impl Config {
     /// Reads the file that `overrides` names, if any, and lays the flags and variables over it.
     /// Every file that was tried is noted in `files`, also on failure.
     pub(crate) fn load(overrides: &Overrides, files: &mut Files) -> Result<Self, ConfigError> {
-        let mut root = match overrides.config.as_deref().filter(|path| !path.is_empty()) {
+        let mut root = match overrides.file() {
             Some(path) => section::Section::read(Path::new(path), files)?,
             None => section::Section::default(),
         };

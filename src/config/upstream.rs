@@ -9,8 +9,8 @@ use http::{
 
 use super::{
     ConfigError, Files, UpstreamConfig,
-    identity::{self, Surroundings, TOKEN_SETTINGS},
-    keys::{self, KEY_SETTINGS},
+    identity::{self, Surroundings},
+    keys::{self, KEY_SETTINGS, TOKEN_SETTINGS},
     locks, proxy,
     section::Section,
     tls,

@@ -13,6 +13,7 @@ mod credentials;
 mod documents;
 mod faults;
 mod harness;
+mod help;
 mod limits;
 mod logs;
 #[cfg(target_os = "linux")]

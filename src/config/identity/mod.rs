@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::{
     Config, ConfigError, Files,
-    keys::{self, KEY_SETTINGS},
+    keys::{self, KEY_SETTINGS, TOKEN_SETTINGS},
     section::Section,
     values::choice,
 };
@@ -15,8 +15,6 @@ use crate::{
     protocol::signing::Credentials,
 };
 pub use aws::Surroundings;
-
-pub const TOKEN_SETTINGS: [&str; 2] = ["session_token", "session_token_file"];
 
 #[derive(Clone, Copy)]
 enum Source {
