@@ -1,15 +1,9 @@
 //! `partway check`
 
-mod bench;
-mod checksums;
-mod conditions;
-mod copies;
-mod listing;
-mod objects;
-mod part_listing;
+mod probes;
 mod report;
 mod scratch;
-mod uploads;
+mod test_bucket;
 
 use http::header::DATE;
 use tower::BoxError;
@@ -28,6 +22,7 @@ use crate::{
     stack,
 };
 use report::{Report, Status};
+use test_bucket::TestBucket;
 
 pub use report::Format;
 
@@ -91,7 +86,9 @@ async fn check_upstream(config: &Config, upstream: &UpstreamConfig, bucket: Opti
         report.add("locks", Status::Ok.because(granted));
     }
     if let Some(bucket) = bucket {
-        bench::run(config, upstream, BucketClient { store, bucket }, &recorder, report).await;
+        let bucket = TestBucket::new(config, upstream, BucketClient { store, bucket }, &recorder);
+        probes::run(&bucket, report).await;
+        report.add("clean-up", bucket.scratch.clean_up(&bucket.direct, &bucket.bridged).await);
     }
 }
 

@@ -2,11 +2,13 @@
 
 use http::{HeaderName, HeaderValue};
 
-use super::{
-    bench::{Bench, CONTENT},
-    report::{Outcome, Status, require},
+use crate::{
+    cli::check::{
+        report::{Outcome, Status, require},
+        test_bucket::{CONTENT, TestBucket},
+    },
+    model::{Abilities, Action, Attributes, ByteRange, ErrorKind, ObjectRef, Read, Tags, Target, Versioning},
 };
-use crate::model::{Abilities, Action, Attributes, ByteRange, ErrorKind, ObjectRef, Read, Tags, Target, Versioning};
 
 const HEADERS: [(&str, &str); 6] = [
     ("content-type", "application/x-partway-check"),
@@ -17,16 +19,16 @@ const HEADERS: [(&str, &str); 6] = [
     ("expires", "Fri, 01 Jan 2100 00:00:00 GMT"),
 ];
 
-pub async fn metadata(bench: &Bench<'_>) -> Outcome {
-    let key = bench.scratch.key("metadata")?;
+pub async fn metadata(bucket: &TestBucket<'_>) -> Outcome {
+    let key = bucket.scratch.key("metadata")?;
     let content = HEADERS.map(|(name, value)| (HeaderName::from_static(name), HeaderValue::from_static(value)));
     let metadata = [("colour", "Deep Blue"), ("two-words", "a=1, b/2")];
     let metadata = metadata.map(|(name, value)| (name.to_owned(), HeaderValue::from_static(value)));
     let attributes = Attributes { content: content.to_vec(), metadata: metadata.to_vec(), ..Attributes::default() };
-    bench.bridged.put(Target { attributes, ..Target::plain(key.clone()) }, CONTENT).await?;
+    bucket.bridged.put(Target { attributes, ..Target::plain(key.clone()) }, CONTENT).await?;
 
     let read = Read { accept_encoding: Some(HeaderValue::from_static("br")), ..Read::whole(key, None) };
-    let kept = bench.bridged.ask(Action::HeadObject(read.into())).await?.object()?.0.attributes;
+    let kept = bucket.bridged.ask(Action::HeadObject(read.into())).await?.object()?.0.attributes;
     let headers = content.iter().filter(|pair| !kept.content.contains(pair)).map(|(name, _)| name.to_string());
     let names =
         metadata.iter().filter(|pair| !kept.metadata.contains(pair)).map(|(name, _)| format!("metadata {name}"));
@@ -35,9 +37,9 @@ pub async fn metadata(bench: &Bench<'_>) -> Outcome {
     Ok(Status::Ok.because("metadata and content headers come back as written"))
 }
 
-pub async fn ranges(bench: &Bench<'_>) -> Outcome {
-    let key = bench.object("ranges").await?;
-    let read = |range| bench.bridged.get(Read { range: Some(range), ..Read::whole(key.clone(), None) });
+pub async fn ranges(bucket: &TestBucket<'_>) -> Outcome {
+    let key = bucket.object("ranges").await?;
+    let read = |range| bucket.bridged.get(Read { range: Some(range), ..Read::whole(key.clone(), None) });
     let from = |first, last| ByteRange::From { first, last };
     for (range, expected) in
         [(from(2, Some(4)), "234"), (from(7, None), "789"), (from(8, Some(99)), "89"), (ByteRange::Suffix(4), "6789")]
@@ -53,15 +55,15 @@ pub async fn ranges(bench: &Bench<'_>) -> Outcome {
     }
 }
 
-pub async fn tags(bench: &Bench<'_>) -> Outcome {
-    let (client, key) = (&bench.bridged, bench.scratch.key("tags")?);
+pub async fn tags(bucket: &TestBucket<'_>) -> Outcome {
+    let (client, key) = (&bucket.bridged, bucket.scratch.key("tags")?);
     let object = || ObjectRef { key: key.clone(), version: None };
     let stored = async || client.ask(Action::GetObjectTagging(object())).await?.tags();
     let (first, second) = (Tags::from_query("stage=first")?, Tags::from_query("step=second%20try")?);
     let attributes = Attributes { tags: first.clone(), ..Attributes::default() };
     client.put(Target { attributes, ..Target::plain(key.clone()) }, CONTENT).await?;
     require(stored().await? == first, "it drops or changes the tags that come with an object")?;
-    let Abilities { attributes, copies, .. } = bench.assumed;
+    let Abilities { attributes, copies, .. } = bucket.assumed;
     if !(attributes.tagging || copies.conditions && copies.replaces_metadata) {
         return Ok(Status::Ok.because("tags are kept as metadata; changing them needs --conditional-writes"));
     }
@@ -74,14 +76,14 @@ pub async fn tags(bench: &Bench<'_>) -> Outcome {
 }
 
 /// The bucket's setting is only read, so versions are tried only where they are already on.
-pub async fn versioning(bench: &Bench<'_>) -> Outcome {
-    let client = &bench.bridged;
+pub async fn versioning(bucket: &TestBucket<'_>) -> Outcome {
+    let client = &bucket.bridged;
     match client.ask(Action::GetBucketVersioning).await?.versioning()?.0 {
         Some(Versioning::Enabled) => {}
         Some(Versioning::Suspended) => return Ok(Status::Note.because("versioning is suspended, so it is not tried")),
         None => return Ok(Status::Note.because("the bucket has no versioning, so it is not tried")),
     }
-    let key = bench.scratch.key("versions")?;
+    let key = bucket.scratch.key("versions")?;
     let version = client.put(Target::plain(key.clone()), CONTENT).await?.version;
     require(version.is_some(), "versioning is enabled, but a write does not name its version")?;
     client.put(Target::plain(key.clone()), b"newer").await?;

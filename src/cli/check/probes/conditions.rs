@@ -1,11 +1,13 @@
 //! Whether conditions on writes are really kept.
 
-use super::{
-    bench::Bench,
-    report::{Finding, Outcome, Status},
-};
 use crate::{
-    cli::bucket_client::BucketClient,
+    cli::{
+        bucket_client::BucketClient,
+        check::{
+            report::{Finding, Outcome, Status},
+            test_bucket::TestBucket,
+        },
+    },
     config::locks::Locks,
     model::{
         Action, Complete, Conditions, Delete, ETag, Error, ErrorKind, Key, NamedPart, ObjectCopy, Read, Result, Source,
@@ -25,7 +27,7 @@ enum Write {
 }
 
 /// Two tiny objects of its own.
-struct Probe<'a> {
+struct Writer<'a> {
     client: &'a BucketClient,
     key: Key,
     source: Key,
@@ -41,21 +43,20 @@ struct Findings {
     never_matches: bool,
 }
 
-/// `client` goes through the gateway's locks, if there are any.
-pub async fn run(bench: &Bench<'_>, client: &BucketClient, has_conditions: bool) -> Outcome {
-    if !has_conditions {
+pub async fn run(bucket: &TestBucket<'_>) -> Outcome {
+    if !bucket.has_write_conditions {
         return Ok(Status::Note.because(format!("conditional writes are refused; {ADVICE}")).recommending(SETTING));
     }
-    let (key, source) = (bench.scratch.key("conditions")?, bench.scratch.key("conditions-source")?);
-    let findings = Probe { client, key, source }.examine().await?;
-    Ok(findings.judge(!matches!(bench.upstream.locks, Locks::Upstream)))
+    let (key, source) = (bucket.scratch.key("conditions")?, bucket.scratch.key("conditions-source")?);
+    let findings = Writer { client: &bucket.locked, key, source }.examine().await?;
+    Ok(findings.judge(!matches!(bucket.upstream.locks, Locks::Upstream)))
 }
 
 fn if_match(tag: String) -> Conditions {
     Conditions { if_match: Some(tag), ..Conditions::default() }
 }
 
-impl Probe<'_> {
+impl Writer<'_> {
     async fn examine(&self) -> Result<Findings> {
         let mut findings = Findings::default();
         self.client.put(Target::plain(self.source.clone()), b"x").await?;

@@ -1,11 +1,13 @@
 //! How the upstream really lists parts, and whether the gateway copes.
 
-use super::{
-    bench::Bench,
-    report::{Report, Status},
-};
 use crate::{
-    cli::bucket_client::BucketClient,
+    cli::{
+        bucket_client::BucketClient,
+        check::{
+            report::{Report, Status},
+            test_bucket::TestBucket,
+        },
+    },
     model::{Part, PartNumber, UploadRef},
 };
 
@@ -16,11 +18,11 @@ const PARTS: [PartNumber; 5] = [1, 3, 4, 8, 20];
 const MARKER: PartNumber = 4;
 
 /// Returns whether an upload could be started at all.
-pub async fn run(bench: &Bench<'_>, report: &mut Report) -> bool {
-    let upload = bench.direct.start_upload(&format!("{}parts", bench.scratch.prefix)).await;
+pub async fn run(bucket: &TestBucket<'_>, report: &mut Report) -> bool {
+    let upload = bucket.direct.start_upload(&format!("{}parts", bucket.scratch.prefix)).await;
     let outcome = match &upload {
-        Ok(upload) => examine(bench, upload, report).await,
-        Err(error) => Err(format!("cannot start an upload in {}: {error}", &*bench.direct.bucket)),
+        Ok(upload) => examine(bucket, upload, report).await,
+        Err(error) => Err(format!("cannot start an upload in {}: {error}", &*bucket.direct.bucket)),
     };
     if let Err(fault) = outcome {
         report.add(CHECK, Status::Failure.because(fault));
@@ -32,8 +34,8 @@ fn numbers(parts: &[Part]) -> Vec<PartNumber> {
     parts.iter().map(|part| part.number).collect()
 }
 
-async fn examine(bench: &Bench<'_>, upload: &UploadRef, report: &mut Report) -> Result<(), String> {
-    let (direct, bridged, tells_total) = (&bench.direct, &bench.bridged, bench.promised.part_total);
+async fn examine(bucket: &TestBucket<'_>, upload: &UploadRef, report: &mut Report) -> Result<(), String> {
+    let (direct, bridged, tells_total) = (&bucket.direct, &bucket.bridged, bucket.promised.part_total);
     let mut stored = Vec::new();
     for number in PARTS {
         let written = direct.upload_part(upload, number, vec![b'x'; number as usize]).await;

@@ -1,17 +1,17 @@
 //! What Complete makes of its parts: the object's ETag, and the smallest part that it takes.
 
-use super::{
-    bench::{Bench, CONTENT},
-    report::{Outcome, Status, require},
-};
 use crate::{
     bridge::SmallParts,
+    cli::check::{
+        report::{Outcome, Status, require},
+        test_bucket::{CONTENT, TestBucket},
+    },
     model::{Action, Complete, ETag, ErrorKind, NamedPart, Read, Result},
 };
 
-pub async fn etag(bench: &Bench<'_>) -> Outcome {
-    let (client, assumed) = (&bench.direct, bench.assumed.uploads);
-    let upload = client.start_upload(&bench.scratch.key("etag")?).await?;
+pub async fn etag(bucket: &TestBucket<'_>) -> Outcome {
+    let (client, assumed) = (&bucket.direct, bucket.assumed.uploads);
+    let upload = client.start_upload(&bucket.scratch.key("etag")?).await?;
     let (key, part) = (upload.key.clone(), client.upload_part(&upload, 1, CONTENT.into()).await?.etag);
     let usual = ETag::of_parts(part.iter());
     // One that the upstream could not have worked out by itself.
@@ -33,19 +33,19 @@ pub async fn etag(bench: &Bench<'_>) -> Outcome {
     })
 }
 
-pub async fn smallest_part(bench: &Bench<'_>) -> Outcome {
-    let (assumed, promised) = (bench.assumed.limits.smallest_part, bench.promised.limits.smallest_part);
+pub async fn smallest_part(bucket: &TestBucket<'_>) -> Outcome {
+    let (assumed, promised) = (bucket.assumed.limits.smallest_part, bucket.promised.limits.smallest_part);
     let mut sizes = vec![1, promised.min(assumed), assumed];
     sizes.dedup();
     for size in sizes {
-        match join(bench, size).await {
+        match join(bucket, size).await {
             Err(error) if error.kind == ErrorKind::EntityTooSmall => continue,
             // Not every vendor has a code of its own for this, and the next size shows whether it was the cause.
             Err(error) if size < assumed && !error.kind.is_transient() => continue,
             joined => joined?,
         }
         let takes = format!("a part of {size} byte(s) can come before another");
-        return Ok(if size > promised && bench.upstream.small_parts == SmallParts::Refuse {
+        return Ok(if size > promised && bucket.upstream.small_parts == SmallParts::Refuse {
             let gap = format!("{takes}, but not one of {promised}, which clients may send");
             Status::Warning.because(gap).recommending("--small-parts stage")
         } else {
@@ -55,9 +55,9 @@ pub async fn smallest_part(bench: &Bench<'_>) -> Outcome {
     Err(Status::Failure.because(format!("it refuses a part of {assumed} bytes, which the gateway takes to be enough")))
 }
 
-async fn join(bench: &Bench<'_>, size: u64) -> Result<()> {
-    let client = &bench.direct;
-    let upload = client.start_upload(&bench.scratch.key(&format!("part-of-{size}"))?).await?;
+async fn join(bucket: &TestBucket<'_>, size: u64) -> Result<()> {
+    let client = &bucket.direct;
+    let upload = client.start_upload(&bucket.scratch.key(&format!("part-of-{size}"))?).await?;
     let mut parts = Vec::new();
     for (number, size) in [(1, size as usize), (2, 1)] {
         parts.push(NamedPart::new(number, client.upload_part(&upload, number, vec![b'x'; size]).await?.etag));

@@ -2,11 +2,11 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::{
-    bench::{Bench, CONTENT},
-    report::{Outcome, Status},
-};
 use crate::{
+    cli::check::{
+        report::{Outcome, Status},
+        test_bucket::{CONTENT, TestBucket},
+    },
     model::{Action, Body, BodyChecksum, CRC32, Checksum, ErrorKind, Payload, Put, Read, Result, Target},
     protocol::wire::headers,
 };
@@ -14,20 +14,20 @@ use crate::{
 const FORWARD: &str = "--upstream-checksums forward";
 const VERIFY: &str = "--upstream-checksums verify";
 
-pub async fn run(bench: &Bench<'_>) -> Outcome {
-    if !bench.assumed.objects.checksums {
+pub async fn run(bucket: &TestBucket<'_>) -> Outcome {
+    if !bucket.assumed.objects.checksums {
         return Ok(Status::Note.because("this dialect has no checksums, so the gateway verifies them itself"));
     }
-    let needs_digest = match put(bench, "no-checksum", None).await {
+    let needs_digest = match put(bucket, "no-checksum", None).await {
         Err(error) if error.kind == ErrorKind::InvalidRequest => true,
         stored => stored.map(|_| false)?,
     };
     let right = CRC32.of_digests([CONTENT].into_iter());
     let stated = |digest| Some(BodyChecksum::Stated(&CRC32, Arc::new(OnceLock::from(digest))));
     // Old servers refuse these in many ways, a broken connection among them.
-    let in_header = put(bench, "header-checksum", stated(right.clone())).await;
-    let in_trailer = put(bench, "trailing-checksum", Some(BodyChecksum::Computed(&CRC32))).await;
-    let forwards = bench.upstream.forwards_checksums;
+    let in_header = put(bucket, "header-checksum", stated(right.clone())).await;
+    let in_trailer = put(bucket, "trailing-checksum", Some(BodyChecksum::Computed(&CRC32))).await;
+    let forwards = bucket.upstream.forwards_checksums;
     let (Ok(Stored::Intact(returned)), Ok(Stored::Intact(_))) = (&in_header, in_trailer) else {
         let place = if matches!(in_header, Ok(Stored::Intact(_))) { "trailer" } else { "header" };
         let fault = format!("it refuses or spoils an upload with a checksum in a {place}");
@@ -38,7 +38,7 @@ pub async fn run(bench: &Bench<'_>) -> Outcome {
         });
     };
     let returns = returned.as_ref().is_some_and(|checksum| checksum.digest == right);
-    let checks = match put(bench, "wrong-checksum", stated(vec![0; CRC32.length])).await {
+    let checks = match put(bucket, "wrong-checksum", stated(vec![0; CRC32.length])).await {
         Err(error) if error.kind.is_transient() => return Err(error.into()),
         stored => stored.is_err(),
     };
@@ -64,12 +64,12 @@ enum Stored {
     Spoiled,
 }
 
-async fn put(bench: &Bench<'_>, name: &str, checksum: Option<BodyChecksum>) -> Result<Stored> {
-    let (key, mut payload) = (bench.scratch.key(name)?, Payload::new(Body::whole(CONTENT)));
+async fn put(bucket: &TestBucket<'_>, name: &str, checksum: Option<BodyChecksum>) -> Result<Stored> {
+    let (key, mut payload) = (bucket.scratch.key(name)?, Payload::new(Body::whole(CONTENT)));
     payload.checksum = checksum;
-    bench.direct.ask(Action::PutObject(Put { target: Target::plain(key.clone()), payload }.into())).await?;
-    let (_, bytes) = bench.direct.get(Read { wants_checksum: true, ..Read::whole(key, None) }).await?;
-    let reply = bench.recorder.take().map(|exchange| exchange.response.headers).unwrap_or_default();
+    bucket.direct.ask(Action::PutObject(Put { target: Target::plain(key.clone()), payload }.into())).await?;
+    let (_, bytes) = bucket.direct.get(Read { wants_checksum: true, ..Read::whole(key, None) }).await?;
+    let reply = bucket.recorder.take().map(|exchange| exchange.response.headers).unwrap_or_default();
     if bytes != CONTENT || headers::text(&reply, "content-encoding").is_some_and(|name| name.contains("aws-chunked")) {
         return Ok(Stored::Spoiled);
     }

@@ -2,14 +2,18 @@
 
 use http::HeaderValue;
 
-use super::{
-    bench::{Bench, CONTENT},
-    report::{Finding, Outcome, Status, require},
-};
-use crate::cli::bucket_client::BucketClient;
-use crate::model::{
-    Action, Attributes, ByteRange, Complete, Conditions, ETag, ErrorKind, Key, NamedPart, ObjectCopy, PartTarget, Read,
-    Reply, Result, Source, Target,
+use crate::{
+    cli::{
+        bucket_client::BucketClient,
+        check::{
+            report::{Finding, Outcome, Status, require},
+            test_bucket::{CONTENT, TestBucket},
+        },
+    },
+    model::{
+        Action, Attributes, ByteRange, Complete, Conditions, ETag, ErrorKind, Key, NamedPart, ObjectCopy, PartTarget,
+        Read, Reply, Result, Source, Target,
+    },
 };
 
 fn marked(name: &str) -> Attributes {
@@ -22,11 +26,11 @@ fn sound(what: &str, is_native: bool) -> Outcome {
 }
 
 /// A source with the metadata `original` and its tag, and a target that does not exist yet.
-async fn pair(bench: &Bench<'_>, name: &str) -> Result<(Read, Option<ETag>, Key)> {
-    let source = bench.scratch.key(&format!("{name}-source"))?;
+async fn pair(bucket: &TestBucket<'_>, name: &str) -> Result<(Read, Option<ETag>, Key)> {
+    let source = bucket.scratch.key(&format!("{name}-source"))?;
     let target = Target { attributes: marked("original"), ..Target::plain(source.clone()) };
-    let etag = bench.direct.put(target, CONTENT).await?.etag;
-    Ok((Read::whole(source, None), etag, bench.scratch.key(name)?))
+    let etag = bucket.direct.put(target, CONTENT).await?.etag;
+    Ok((Read::whole(source, None), etag, bucket.scratch.key(name)?))
 }
 
 async fn copy(client: &BucketClient, read: Read, key: &Key, replacement: Option<Attributes>) -> Result<Reply> {
@@ -37,31 +41,31 @@ async fn copy(client: &BucketClient, read: Read, key: &Key, replacement: Option<
 }
 
 /// Which of the two marks a copy has.
-async fn marks(bench: &Bench<'_>, key: Key) -> std::result::Result<[bool; 2], Finding> {
-    let (head, bytes) = bench.bridged.get(Read::whole(key, None)).await?;
+async fn marks(bucket: &TestBucket<'_>, key: Key) -> std::result::Result<[bool; 2], Finding> {
+    let (head, bytes) = bucket.bridged.get(Read::whole(key, None)).await?;
     require(bytes == CONTENT, "a copy does not hold its source's bytes")?;
     Ok(["original", "replaced"].map(|mark| head.attributes.metadata.iter().any(|(name, _)| name == mark)))
 }
 
-pub async fn whole(bench: &Bench<'_>) -> Outcome {
-    let (read, _, key) = pair(bench, "copy").await?;
-    copy(&bench.bridged, read, &key, None).await?;
-    require(marks(bench, key).await? == [true, false], "a copy loses its source's metadata")?;
+pub async fn whole(bucket: &TestBucket<'_>) -> Outcome {
+    let (read, _, key) = pair(bucket, "copy").await?;
+    copy(&bucket.bridged, read, &key, None).await?;
+    require(marks(bucket, key).await? == [true, false], "a copy loses its source's metadata")?;
     sound("a copy has its source's bytes and metadata", true)
 }
 
-pub async fn replacing(bench: &Bench<'_>) -> Outcome {
-    let (read, _, key) = pair(bench, "replacing-copy").await?;
-    copy(&bench.bridged, read, &key, Some(marked("replaced"))).await?;
-    require(marks(bench, key).await? == [false, true], "a copy does not replace the metadata when asked to")?;
-    sound("a copy can replace the metadata", bench.assumed.copies.replaces_metadata)
+pub async fn replacing(bucket: &TestBucket<'_>) -> Outcome {
+    let (read, _, key) = pair(bucket, "replacing-copy").await?;
+    copy(&bucket.bridged, read, &key, Some(marked("replaced"))).await?;
+    require(marks(bucket, key).await? == [false, true], "a copy does not replace the metadata when asked to")?;
+    sound("a copy can replace the metadata", bucket.assumed.copies.replaces_metadata)
 }
 
 /// The gateway judges these beforehand too, so it takes a direct call to see whether the upstream does.
-pub async fn conditional(bench: &Bench<'_>) -> Outcome {
-    let is_native = bench.assumed.copies.conditions;
-    let client = if is_native { &bench.direct } else { &bench.bridged };
-    let (read, etag, key) = pair(bench, "conditional-copy").await?;
+pub async fn conditional(bucket: &TestBucket<'_>) -> Outcome {
+    let is_native = bucket.assumed.copies.conditions;
+    let client = if is_native { &bucket.direct } else { &bucket.bridged };
+    let (read, etag, key) = pair(bucket, "conditional-copy").await?;
     let is_copied = async |if_match, if_none_match| {
         let conditions = Conditions { if_match, if_none_match, ..Conditions::default() };
         match copy(client, Read { conditions, ..read.clone() }, &key, None).await {
@@ -79,23 +83,23 @@ pub async fn conditional(bench: &Bench<'_>) -> Outcome {
     sound("conditions on a copy's source are kept", is_native)
 }
 
-pub async fn part(bench: &Bench<'_>) -> Outcome {
-    copy_part(bench, "part-copy", None, CONTENT).await?;
-    sound("a part can be copied from an object", bench.assumed.copies.part)
+pub async fn part(bucket: &TestBucket<'_>) -> Outcome {
+    copy_part(bucket, "part-copy", None, CONTENT).await?;
+    sound("a part can be copied from an object", bucket.assumed.copies.part)
 }
 
-pub async fn part_of_range(bench: &Bench<'_>) -> Outcome {
-    copy_part(bench, "range-copy", Some(ByteRange::From { first: 2, last: Some(5) }), &CONTENT[2..=5]).await?;
-    sound("a part can be copied from a range", bench.assumed.copies.part_range)
+pub async fn part_of_range(bucket: &TestBucket<'_>) -> Outcome {
+    copy_part(bucket, "range-copy", Some(ByteRange::From { first: 2, last: Some(5) }), &CONTENT[2..=5]).await?;
+    sound("a part can be copied from a range", bucket.assumed.copies.part_range)
 }
 
 async fn copy_part(
-    bench: &Bench<'_>,
+    bucket: &TestBucket<'_>,
     name: &str,
     range: Option<ByteRange>,
     expected: &[u8],
 ) -> std::result::Result<(), Finding> {
-    let (client, (read, _, key)) = (&bench.bridged, pair(bench, name).await?);
+    let (client, (read, _, key)) = (&bucket.bridged, pair(bucket, name).await?);
     let upload = client.start_upload(&key).await?;
     let part = PartTarget { upload: upload.clone(), number: 1, customer_key: None };
     let source = Source::new(client.bucket.clone(), Read { range, ..read });

@@ -1,0 +1,54 @@
+//! The bucket that `--bucket` names, as every probe is given it.
+
+use tower::Layer;
+
+use super::{report::Finding, scratch::Scratch};
+use crate::{
+    bridge::PartNumbers,
+    cli::{bucket_client::BucketClient, recorder::Recorder},
+    config::{Config, UpstreamConfig},
+    locks,
+    model::{Abilities, Key, Promises, Target},
+    protocol,
+    stack::{self, Shared},
+};
+
+pub const CONTENT: &[u8] = b"0123456789";
+
+pub struct TestBucket<'a> {
+    /// Calls the upstream as it is.
+    pub direct: BucketClient,
+    /// Calls it as the gateway's clients do, relying on what is `assumed`.
+    pub bridged: BucketClient,
+    /// Calls it through the gateway's locks, if there are any.
+    pub locked: BucketClient,
+    /// The locks or the upstream are meant to keep conditions on writes.
+    pub has_write_conditions: bool,
+    pub assumed: Abilities,
+    pub promised: Promises,
+    pub upstream: &'a UpstreamConfig,
+    pub recorder: &'a Recorder,
+    pub scratch: Scratch,
+}
+
+impl<'a> TestBucket<'a> {
+    pub fn new(config: &Config, upstream: &'a UpstreamConfig, client: BucketClient, recorder: &'a Recorder) -> Self {
+        let (scratch, assumed) = (Scratch::new(), *protocol::client(upstream.dialect).abilities());
+        let (store, mut abilities) = (scratch.watch(client.store), assumed);
+        let on = |store| BucketClient { store, bucket: client.bucket.clone() };
+        abilities.objects.checksums &= upstream.forwards_checksums;
+        let bridge =
+            stack::bridge(config, &Shared::new(config), abilities, PartNumbers::Keep, &upstream.endpoint.region);
+        let (direct, bridged) = (on(store.clone()), on(bridge.layer(store.clone())));
+        let locked = on(locks::around(store, &mut abilities, config, upstream, &locks::State::default()));
+        let (has_write_conditions, promised) = (abilities.objects.write_conditions, bridge.client);
+        Self { direct, bridged, locked, has_write_conditions, assumed, promised, upstream, recorder, scratch }
+    }
+
+    /// A new object that holds [`CONTENT`].
+    pub async fn object(&self, name: &str) -> Result<Key, Finding> {
+        let key = self.scratch.key(name)?;
+        self.direct.put(Target::plain(key.clone()), CONTENT).await?;
+        Ok(key)
+    }
+}
