@@ -6,7 +6,7 @@ use crate::model::{
     Written,
 };
 
-/// Aborted unless it is completed, even if the client leaves.
+/// Aborted if it is dropped before its Complete is sent.
 pub struct Assembly {
     call: Call,
     complete: Complete,
@@ -50,15 +50,24 @@ impl Assembly {
 
     /// `filled` is how sending the parts went, with the tag to give the object, if any.
     pub async fn conclude(mut self, filled: Result<Option<ETag>>) -> Result<Written> {
-        let written = match filled {
-            Ok(etag) => complete::send(&self.call, Complete { etag, ..self.complete.clone() }).await,
-            Err(error) => Err(error),
-        };
-        if written.is_err() {
-            abort(self.call.clone(), self.complete.upload.clone()).await;
-        }
+        // On Ceph, an abort that overlaps a Complete destroys the object, so from here nothing may cut this short.
         self.is_open = false;
-        written
+        let (call, complete) = (self.call.clone(), self.complete.clone());
+        let ending = tokio::spawn(async move {
+            let upload = complete.upload.clone();
+            let error = match filled {
+                Ok(etag) => match complete::send(&call, Complete { etag, ..complete }).await {
+                    Err(error) if !error.may_still_land() => error,
+                    outcome => return outcome,
+                },
+                Err(error) => error,
+            };
+            abort(call, upload).await;
+            Err(error)
+        });
+        ending
+            .await
+            .unwrap_or_else(|_| Err(ErrorKind::Internal.because("The write was cut short; it may have landed.")))
     }
 }
 

@@ -11,7 +11,7 @@ use super::{
     judge::Demands,
     name::Name,
 };
-use crate::model::{Answer, Body, Budget, Context, Detail, Error, ErrorKind, Operation, Reply, Reservation, Result};
+use crate::model::{Answer, Body, Context, Error, ErrorKind, Operation, Reply, Reservation, Result};
 
 /// A body up to this size is read before the upstream is called, so a refusal costs no connection.
 const SMALL_BODY: u64 = 64 << 10;
@@ -102,21 +102,10 @@ async fn conclude(
 
 fn may_still_land(outcome: &Result<Reply>) -> bool {
     match outcome {
-        Ok(Reply::Deleted(deletions)) => deletions.iter().flat_map(|deletion| &deletion.failure).any(is_unclear),
-        Ok(_) => false,
-        Err(error) => is_unclear(error),
-    }
-}
-
-fn is_unclear(error: &Error) -> bool {
-    match error.kind {
-        ErrorKind::UpstreamUnreachable => false,
-        // The gateway's own comes from having no memory to read the answer.
-        ErrorKind::SlowDown => Budget::refused(error),
-        // The storage's own 503 is a refusal. A proxy before it may only have lost patience.
-        ErrorKind::Unavailable => {
-            !error.details.iter().any(|detail| matches!(detail, Detail::Origin { status: 503, .. }))
+        Ok(Reply::Deleted(deletions)) => {
+            deletions.iter().flat_map(|deletion| &deletion.failure).any(Error::may_still_land)
         }
-        kind => kind.is_transient(),
+        Ok(_) => false,
+        Err(error) => error.may_still_land(),
     }
 }

@@ -5,9 +5,8 @@ use std::sync::{
     atomic::{AtomicU64, Ordering::Relaxed},
 };
 
-use super::{Error, ErrorKind, Result};
+use super::{Error, ErrorKind, Result, error::OUT_OF_MEMORY};
 
-const REFUSAL: &str = "The gateway is at its limit of memory. Try again shortly.";
 /// The largest share that may use the room kept for small ones.
 const SMALL: u64 = 256 << 10;
 
@@ -65,12 +64,12 @@ impl Budget {
     }
 
     pub fn refusal() -> Error {
-        ErrorKind::SlowDown.because(REFUSAL)
+        ErrorKind::SlowDown.because(OUT_OF_MEMORY)
     }
 
     /// Tells a budget's refusal from an upstream's slow-down.
     pub fn refused(error: &Error) -> bool {
-        error.kind == ErrorKind::SlowDown && error.message == REFUSAL
+        error.kind == ErrorKind::SlowDown && error.message == OUT_OF_MEMORY
     }
 }
 

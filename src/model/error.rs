@@ -139,10 +139,26 @@ pub enum Detail {
     },
 }
 
+pub(super) const OUT_OF_MEMORY: &str = "The gateway is at its limit of memory. Try again shortly.";
+
 /// The name of S3 itself in [`Detail::Origin`].
 pub const S3_PROTOCOL: &str = "x-amz-";
 
 impl Error {
+    /// Whether a write that ended in this error may have taken effect, or may yet.
+    pub fn may_still_land(&self) -> bool {
+        match self.kind {
+            ErrorKind::UpstreamUnreachable => false,
+            // The gateway's own comes from having no memory to read the answer.
+            ErrorKind::SlowDown => self.message == OUT_OF_MEMORY,
+            // The storage's own 503 is a refusal. A proxy before it may only have lost patience.
+            ErrorKind::Unavailable => {
+                !self.details.iter().any(|detail| matches!(detail, Detail::Origin { status: 503, .. }))
+            }
+            kind => kind.is_transient(),
+        }
+    }
+
     pub fn with(mut self, detail: Detail) -> Self {
         self.details.push(detail);
         self

@@ -1,0 +1,11 @@
+//! Writes that the gateway builds from several upstream calls, with a rival or a fault at one chosen step.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+#[path = "../data_plane/rig.rs"]
+#[allow(dead_code, reason = "this test binary uses a part")]
+mod rig;
+
+mod relay;
+mod unknown_lengths;

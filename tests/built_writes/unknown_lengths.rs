@@ -1,0 +1,47 @@
+//! A long PUT of unknown length, which ends in a Complete that the client knows nothing of.
+
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::TcpStream,
+};
+
+use crate::{
+    relay::*,
+    rig::*,
+    support::{Call, Client, reply},
+};
+
+const SETTINGS: &str = "anonymous = 'sign'\n[limits]\nunknown_length_body = '1KiB'";
+/// Just over one part.
+const LONG: usize = (5 << 20) + 1;
+
+fn chunked(client: &Client) -> Call {
+    client.call("PUT", OBJECT).header("transfer-encoding", "chunked").body(noise(LONG))
+}
+
+#[tokio::test]
+async fn a_client_that_leaves_during_the_complete_does_not_abort_it() {
+    let (client, relay) = relayed(&reverse().top(SETTINGS)).await;
+    let (complete, mut stream) = (relay.stop_at(is_complete), TcpStream::connect(client.address).await.unwrap());
+    let head = format!("PUT {OBJECT} HTTP/1.1\r\nhost: gateway\r\ntransfer-encoding: chunked\r\n\r\n{LONG:x}\r\n");
+    stream.write_all(&[head.as_bytes(), &noise(LONG), b"\r\n0\r\n\r\n"].concat()).await.unwrap();
+    let complete = complete.await;
+    stream.shutdown().await.unwrap();
+    assert_eq!(stream.read(&mut [0]).await.unwrap_or(0), 0);
+    // An abort would be on its way by the time that another call has been served.
+    client.get("/bucket").await.ok();
+    assert_eq!(relay.count(is_abort), 0);
+    drop(complete);
+    eventually(async || relay.store.get(OBJECT).await.body == noise(LONG)).await;
+}
+
+#[tokio::test]
+async fn the_upload_is_aborted_only_if_its_complete_has_clearly_failed() {
+    for (status, body, aborts) in [(504, "", 0), (500, "", 0), (403, "<Error><Code>AccessDenied</Code></Error>", 1)] {
+        let (client, relay) = relayed(&reverse().top(SETTINGS)).await;
+        let (complete, put) = (relay.stop_at(is_complete), tokio::spawn(chunked(&client).send()));
+        complete.await.answer(reply(status, &[], body));
+        assert!(put.await.unwrap().status >= 400);
+        assert_eq!(relay.count(is_abort), aborts, "{status}");
+    }
+}
