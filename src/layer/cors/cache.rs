@@ -33,6 +33,7 @@ const SHORT_LIFETIME: Duration = Duration::from_secs(5);
 const PACE: Duration = Duration::from_millis(50);
 const BURST: u32 = 100;
 const AT_ONCE: usize = 16;
+/// For a caller's wait, for a look-up's wait for its turn, and then anew for the look-up itself.
 const PATIENCE: Duration = Duration::from_secs(5);
 /// Of one bucket's rules, with each text counted as `TEXT` bytes longer.
 const LARGEST_RULES: usize = 128 << 10;
@@ -110,7 +111,15 @@ impl RuleCache {
     }
 
     /// Begins a look-up at once, if one is needed. An error is one that may pass.
-    pub(super) fn rules(self: &Arc<Self>, bucket: &Bucket, asker: &Context) -> Lookup {
+    pub(super) fn rules(
+        self: &Arc<Self>,
+        bucket: &Bucket,
+        asker: &Context,
+    ) -> impl Future<Output = Result<Arc<[Rule]>>> + use<> {
+        timeout(PATIENCE, self.join_or_begin(bucket, asker)).map(|outcome| outcome.unwrap_or_else(|_| Err(unread())))
+    }
+
+    fn join_or_begin(self: &Arc<Self>, bucket: &Bucket, asker: &Context) -> Lookup {
         let (now, mut state) = (Instant::now(), self.state());
         let known = state.entries.get(bucket);
         if let Some(entry) = known.filter(|entry| entry.is_fresh(now)) {
@@ -132,11 +141,13 @@ impl RuleCache {
 
     async fn look_up(self: Arc<Self>, operation: Operation, begun: Instant) -> Result<Arc<[Rule]>> {
         let bucket = operation.bucket.clone();
+        // With one time for both, a long queue would leave each look-up too little to finish in.
         let read = async {
-            let _turn = self.turns.acquire().await;
-            self.routes.clone().oneshot(operation).await?.cors().and_then(bounded)
+            let _turn = timeout(PATIENCE, self.turns.acquire()).await.map_err(|_| unread())?;
+            let reply = timeout(PATIENCE, self.routes.clone().oneshot(operation)).await.map_err(|_| unread())?;
+            reply?.cors().and_then(bounded)
         };
-        let outcome = timeout(PATIENCE, read).await.unwrap_or_else(|_| Err(unread())).inspect_err(|error| {
+        let outcome = read.await.inspect_err(|error| {
             tracing::debug!(bucket = &*bucket, error = &*error.message, "CORS rules not read");
         });
         let (found, rules) = match outcome {
@@ -215,6 +226,19 @@ mod tests {
         let mut allowed =
             |seconds| (0..1000).filter(|_| state.may_look_up(start + Duration::from_secs(seconds))).count();
         assert_eq!([allowed(0), allowed(1), allowed(3600)], [100, 20, 100]);
+    }
+
+    #[tokio::test]
+    async fn a_look_up_that_waited_for_its_turn_still_has_its_whole_time() {
+        let slow = crate::model::Store::from_fn(|_| {
+            Box::pin(tokio::time::sleep(PATIENCE * 6 / 10).map(|()| Ok(Reply::Cors(vec![CorsRule::default()]))))
+        });
+        let cache = Arc::new(RuleCache::new(Route([(Default::default(), slow)].into()), "x-amz-"));
+        let asker = Context::new(Method::GET, Uri::default(), crate::model::Budget::default());
+        let buckets = (0..2 * AT_ONCE).map(|number| Bucket::new(&number.to_string()).unwrap());
+        for lookup in Vec::from_iter(buckets.map(|bucket| cache.join_or_begin(&bucket, &asker))) {
+            assert_eq!(lookup.await.unwrap().len(), 1);
+        }
     }
 
     #[test]

@@ -1,8 +1,9 @@
 //! Calls to etcd's v3 JSON gateway, with a login and a move to the next member on failure.
 
 use std::{
+    collections::BTreeMap,
     sync::{
-        Arc, OnceLock,
+        Arc, Mutex, MutexGuard, OnceLock, PoisonError,
         atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
     },
     time::Duration,
@@ -16,7 +17,7 @@ use http::{
 use http_body_util::{BodyExt, Limited};
 use secrecy::ExposeSecret;
 use serde_json::{Value, json};
-use tokio::{sync::Mutex, time::timeout};
+use tokio::{sync::watch, time::timeout};
 use tower::{BoxError, ServiceExt};
 
 use crate::{
@@ -29,6 +30,8 @@ use crate::{
 
 /// For one member, with connecting and logging in. Longer than an election at etcd's defaults.
 const CALL_TIMEOUT: Duration = Duration::from_secs(3);
+/// A login is slow on purpose. One that outlasts the calls that wait for it still serves later ones.
+const LOGIN_TIMEOUT: Duration = Duration::from_secs(10);
 const LARGEST_REPLY: usize = 256 << 10;
 /// gRPC's code. Of the things that the gateway names, only a lease can be missing.
 const NOT_FOUND: u64 = 5;
@@ -36,7 +39,7 @@ const NOT_FOUND: u64 = 5;
 const OWN_ERRORS: [&str; 2] = [": etcdserver: ", ": CommonName "];
 
 /// Its text is for operators, and holds no secret.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub enum Failure {
     #[error("the lease has run out")]
     LeaseGone,
@@ -46,22 +49,31 @@ pub enum Failure {
     Other(String),
 }
 
+/// Empty until the login has ended.
+type Login = watch::Receiver<Option<Result<HeaderValue, Failure>>>;
+
+#[derive(Default)]
+struct Session {
+    token: Option<HeaderValue>,
+    /// By member, so that a burst of writes makes one login, and a silent member holds up no other.
+    logins: BTreeMap<usize, Login>,
+}
+
 pub struct Client {
     pub settings: Arc<Etcd>,
     /// Made at the first call, since a library's caller may build the stack outside a runtime.
     pool: OnceLock<Pool>,
     /// The member that answered last.
     preferred: AtomicUsize,
-    /// Locked during a login, which is slow on purpose, so that a burst of writes makes one.
-    token: Mutex<Option<HeaderValue>>,
+    session: Mutex<Session>,
     failing: AtomicBool,
     meters: Meters,
 }
 
 impl Client {
     pub fn new(settings: Arc<Etcd>, meters: Meters) -> Self {
-        let (pool, preferred, token, failing) = Default::default();
-        Self { settings, pool, preferred, token, failing, meters }
+        let (pool, preferred, session, failing) = Default::default();
+        Self { settings, pool, preferred, session, failing, meters }
     }
 
     /// Whether the last call found no member to answer it.
@@ -70,7 +82,7 @@ impl Client {
     }
 
     /// The call may be made more than once.
-    pub async fn call(&self, path: &str, request: &Value) -> Result<Value, Failure> {
+    pub async fn call(self: &Arc<Self>, path: &str, request: &Value) -> Result<Value, Failure> {
         let (members, first) = (&self.settings.endpoints, self.preferred.load(Relaxed));
         let mut failure = Failure::Silent;
         // The first member gets a second try, in case only its token or connection was stale.
@@ -81,7 +93,7 @@ impl Client {
                 break;
             }
             self.meters.etcd_calls.increment(1);
-            match timeout(CALL_TIMEOUT, self.ask(member, path, request)).await.unwrap_or(Err(Failure::Silent)) {
+            match timeout(CALL_TIMEOUT, self.ask(index, path, request)).await.unwrap_or(Err(Failure::Silent)) {
                 answer @ (Ok(_) | Err(Failure::LeaseGone)) => {
                     self.preferred.store(index, Relaxed);
                     if self.failing.swap(false, Relaxed) {
@@ -100,32 +112,62 @@ impl Client {
         Err(failure)
     }
 
-    async fn ask(&self, member: &Authority, path: &str, request: &Value) -> Result<Value, Failure> {
-        let token = self.log_in(member).await?;
-        let (status, document) = self.post(member, path, request, token.clone()).await?;
+    fn session(&self) -> MutexGuard<'_, Session> {
+        self.session.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    async fn ask(self: &Arc<Self>, member: usize, path: &str, request: &Value) -> Result<Value, Failure> {
+        let token = self.token(member).await?;
+        let (status, document) = self.post(&self.settings.endpoints[member], path, request, token.clone()).await?;
         let answer = read(status, &document);
         // A token ends with time, a restart or any change of rights, and each has its own error.
         if token.is_some() && status.is_client_error() && matches!(answer, Err(Failure::Other(_))) {
-            self.token.lock().await.take_if(|current| Some(&*current) == token.as_ref());
+            self.session().token.take_if(|current| Some(&*current) == token.as_ref());
         }
         answer
     }
 
-    async fn log_in(&self, member: &Authority) -> Result<Option<HeaderValue>, Failure> {
+    async fn token(self: &Arc<Self>, member: usize) -> Result<Option<HeaderValue>, Failure> {
         let Some((user, password)) = &self.settings.login else { return Ok(None) };
-        let mut token = self.token.lock().await;
-        if token.is_none() {
-            let login = json!({"name": user, "password": password.expose_secret()});
-            let (status, document) = self.post(member, "auth/authenticate", &login, None).await?;
-            let answer = read(status, &document).map_err(|failure| {
-                // Anything but etcd's own errors might quote the request.
-                let cause = Some(failure.to_string()).filter(|cause| OWN_ERRORS.iter().any(|own| cause.contains(own)));
-                Failure::Other(format!("the login failed: {}", cause.unwrap_or(format!("it answered {status}"))))
-            })?;
-            let given = answer["token"].as_str().and_then(|token| HeaderValue::from_str(token).ok());
-            token.insert(given.ok_or_else(|| Failure::Other("the login gave no token".into()))?).set_sensitive(true);
-        }
-        Ok(token.clone())
+        let mut login = {
+            let mut session = self.session();
+            if session.token.is_some() {
+                return Ok(session.token.clone());
+            }
+            // A login's task drops the sender when it ends, in whatever way.
+            session.logins.retain(|_, login| login.has_changed().is_ok());
+            let begin = || self.begin_login(member, json!({"name": user, "password": password.expose_secret()}));
+            session.logins.entry(member).or_insert_with(begin).clone()
+        };
+        let outcome = login.wait_for(Option::is_some).await.ok().and_then(|outcome| outcome.clone());
+        outcome.unwrap_or(Err(Failure::Silent)).map(Some)
+    }
+
+    /// In a task of its own, which no caller's time-out cancels.
+    fn begin_login(self: &Arc<Self>, member: usize, request: Value) -> Login {
+        let ((tell, login), client) = (watch::channel(None), self.clone());
+        tokio::spawn(async move {
+            let answer = timeout(LOGIN_TIMEOUT, client.log_in(&client.settings.endpoints[member], &request)).await;
+            let outcome = answer.unwrap_or(Err(Failure::Silent));
+            let mut session = client.session();
+            session.logins.remove(&member);
+            session.token = outcome.clone().ok().or(session.token.take());
+            tell.send_replace(Some(outcome));
+        });
+        login
+    }
+
+    async fn log_in(&self, member: &Authority, request: &Value) -> Result<HeaderValue, Failure> {
+        let (status, document) = self.post(member, "auth/authenticate", request, None).await?;
+        let answer = read(status, &document).map_err(|failure| {
+            // Anything but etcd's own errors might quote the request.
+            let cause = Some(failure.to_string()).filter(|cause| OWN_ERRORS.iter().any(|own| cause.contains(own)));
+            Failure::Other(format!("the login failed: {}", cause.unwrap_or(format!("it answered {status}"))))
+        })?;
+        let given = answer["token"].as_str().and_then(|token| HeaderValue::from_str(token).ok());
+        let mut token = given.ok_or_else(|| Failure::Other("the login gave no token".into()))?;
+        token.set_sensitive(true);
+        Ok(token)
     }
 
     async fn post(
