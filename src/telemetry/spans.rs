@@ -15,7 +15,8 @@ use opentelemetry_sdk::{
     Resource,
     error::OTelSdkResult,
     propagation::TraceContextPropagator,
-    trace::{SdkTracer, SdkTracerProvider, Span, SpanData, SpanProcessor},
+    resource::TelemetryResourceDetector,
+    trace::{Sampler, SdkTracer, SdkTracerProvider, Span, SpanData, SpanProcessor},
 };
 use tokio::sync::mpsc;
 
@@ -28,18 +29,19 @@ const LONGEST_REQUEST_ID: usize = 128;
 
 static TRACER: OnceLock<SdkTracer> = OnceLock::new();
 
-/// Turns tracing on. The SDK reads its own variables for the sampler and the resource.
-pub fn install(queue_size: usize) -> (Resource, mpsc::Receiver<SpanData>) {
-    let mut resource = Resource::builder().build();
-    let name = resource.get(&"service.name".into());
-    if name.is_none_or(|name| name.as_str().starts_with("unknown_service")) {
-        resource = Resource::builder().with_service_name("partway").build();
-    }
+/// The attributes, with those that name the SDK.
+pub fn resource(attributes: Vec<KeyValue>) -> Resource {
+    Resource::builder_empty().with_detector(Box::new(TelemetryResourceDetector)).with_attributes(attributes).build()
+}
+
+/// Turns tracing on, and gives the spans as they end.
+pub fn install(sampler: Sampler, queue_size: usize) -> mpsc::Receiver<SpanData> {
     let (sender, ended) = mpsc::channel(queue_size);
     let queue = Queue { sender, dropped: counter!(SPANS, "result" => "dropped") };
     let scope = InstrumentationScope::builder("partway").with_version(env!("CARGO_PKG_VERSION")).build();
-    TRACER.get_or_init(|| SdkTracerProvider::builder().with_span_processor(queue).build().tracer_with_scope(scope));
-    (resource, ended)
+    let provider = SdkTracerProvider::builder().with_sampler(sampler).with_span_processor(queue).build();
+    TRACER.get_or_init(|| provider.tracer_with_scope(scope));
+    ended
 }
 
 /// In place of the SDK's batch processor, which needs a thread and drops spans without counting them.

@@ -72,7 +72,8 @@ fn has_failed(span: &Span) -> bool {
 #[tokio::test]
 async fn a_clients_trace_runs_through_to_the_upstream_and_is_flushed_at_shutdown() {
     let (upstream, collector) = (upstream().await, collector().await);
-    let process = launch(&upstream, collector.address).listening().await;
+    let launch = launch(&upstream, collector.address).env("OTEL_RESOURCE_ATTRIBUTES", "team=a%2Cb");
+    let process = launch.listening().await;
     let call = process.client("s3").call("GET", "/bucket/key").header("traceparent", format!("00-{TRACE}-{PARENT}-01"));
     let answer = call.header("tracestate", "vendor=x").send().await.ok();
     let id = answer.header("x-amz-request-id").unwrap();
@@ -85,7 +86,7 @@ async fn a_clients_trace_runs_through_to_the_upstream_and_is_flushed_at_shutdown
         ("POST /v1/traces", Some("application/x-protobuf"))
     );
     let resource = decode(&posts[0]).resource_spans[0].resource.clone().unwrap();
-    assert_mentions(&facts(&resource.attributes), &["service.name=partway;"]);
+    assert_mentions(&facts(&resource.attributes), &["service.name=partway;", "team=a,b;"]);
     let (requests, calls) = spans(&posts);
     let ([request], [call]) = (&requests[..], &calls[..]) else { panic!("{requests:?} {calls:?}") };
     assert_eq!([&request.trace_id, &call.trace_id, &request.parent_span_id].map(hex::encode), [TRACE, TRACE, PARENT]);

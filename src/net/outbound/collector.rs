@@ -1,16 +1,17 @@
 //! Sends spans to a collector as OTLP over HTTP, a batch at a time. No request ever waits for it.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 use futures_util::FutureExt;
 use http::{HeaderMap, HeaderValue, Method, header::CONTENT_TYPE, header::RETRY_AFTER};
 use metrics::{Counter, counter};
+use opentelemetry::KeyValue;
 use opentelemetry_proto::{
     tonic::collector::trace::v1::{ExportTraceServiceRequest, ExportTraceServiceResponse},
     transform::{common::tonic::ResourceAttributesWithSchema, trace::tonic::group_spans_by_resource_and_scope},
 };
-use opentelemetry_sdk::trace::SpanData;
+use opentelemetry_sdk::trace::{Sampler, SpanData};
 use prost::Message;
 use tokio::{
     sync::{mpsc, oneshot},
@@ -39,6 +40,9 @@ pub struct Collector {
     pub delay: Duration,
     pub batch_size: usize,
     pub queue_size: usize,
+    pub sampler: Sampler,
+    /// Facts about the process.
+    pub resource: Vec<KeyValue>,
 }
 
 pub struct Export {
@@ -49,12 +53,12 @@ pub struct Export {
 impl Collector {
     /// Turns tracing on for the process.
     pub fn start(mut self) -> Export {
-        let ((resource, ended), (stop, stopped)) = (spans::install(self.queue_size), oneshot::channel());
+        let (ended, (stop, stopped)) = (spans::install(self.sampler.clone(), self.queue_size), oneshot::channel());
         self.headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/x-protobuf"));
         tracing::info!(collector = ?self.server, "tracing is on");
         let sender = Sender {
             client: Client::new(&self.server, self.timeout),
-            resource: (&resource).into(),
+            resource: (&spans::resource(self.resource.clone())).into(),
             exported: counter!(SPANS, "result" => "exported"),
             failed: counter!(SPANS, "result" => "failed"),
             is_failing: false,
@@ -138,16 +142,40 @@ impl Sender {
                         if !matches!(reply.status().as_u16(), 429 | 502..=504) {
                             return Err(error);
                         }
-                        (error, headers::text(reply.headers(), RETRY_AFTER).and_then(|seconds| seconds.parse().ok()))
+                        (
+                            error,
+                            headers::text(reply.headers(), RETRY_AFTER)
+                                .and_then(|text| pause_in(text, SystemTime::now())),
+                        )
                     }
                     Err(error) => (error, None),
                 };
-            let pause = asked.map_or(FIRST_PAUSE * attempt, Duration::from_secs);
+            // Replicas that failed together should not come back together.
+            let pause =
+                asked.unwrap_or_else(|| (FIRST_PAUSE * (1 << (attempt - 1))).mul_f64(1.0 + fastrand::f64() / 4.0));
             if attempt == ATTEMPTS || pause > LONGEST_PAUSE {
                 return Err(error);
             }
             attempt += 1;
             sleep(pause).await;
         }
+    }
+}
+
+/// `Retry-After` is a number of seconds or a date.
+fn pause_in(retry_after: &str, now: SystemTime) -> Option<Duration> {
+    let until_date = || Some(httpdate::parse_http_date(retry_after).ok()?.duration_since(now).unwrap_or_default());
+    retry_after.parse().ok().map(Duration::from_secs).or_else(until_date)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_collector_may_ask_for_a_pause_in_seconds_or_until_a_date() {
+        let now = httpdate::parse_http_date("Tue, 05 Mar 2024 10:20:30 GMT").unwrap();
+        let asked = ["3", "Tue, 05 Mar 2024 10:21:00 GMT", "Tue, 05 Mar 2024 10:00:00 GMT", "soon"];
+        assert_eq!(asked.map(|text| Some(pause_in(text, now)?.as_secs())), [Some(3), Some(30), Some(0), None]);
     }
 }
