@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::time::timeout;
 
 use super::{Call, bucket_cache::BucketCache, list_uploads};
-use crate::model::{Action, LifecycleRule, Reply, ScheduledAbort, Step, Timestamp, UploadRef};
+use crate::model::{Action, LifecycleRule, Reply, Result, ScheduledAbort, Step, Timestamp, UploadRef};
 
 /// The listing waits for each of the two look-ups at most this long.
 const LOOKUP_TIME: Duration = Duration::from_secs(2);
@@ -16,15 +16,11 @@ pub type RuleCache = BucketCache<Vec<LifecycleRule>, 300>;
 
 /// Never fails: the listing matters more than this header.
 pub async fn work_out(call: &Call, upload: &UploadRef) -> Option<ScheduledAbort> {
-    // Only the owner may read the rules, and an unsigned refusal must not be cached for others.
+    // Only the owner may read the rules.
     if call.context.is_unsigned() {
         return None;
     }
-    let cell = call.bridge.abort_rules.cell(&call.bucket);
-    let rules = match cell.get() {
-        Some(rules) => rules,
-        None => Box::pin(cell.get_or_init(|| fetch_rules(call))).await,
-    };
+    let rules = call.bridge.abort_rules.get(call, fetch_rules).await.ok()?;
     let in_force = rules.iter().filter(|rule| rule.is_enabled && upload.key.starts_with(&rule.prefix));
     let (days, rule) =
         in_force.filter_map(|rule| Some((rule.days(Step::AbortUploads)?, rule))).min_by_key(|found| found.0)?;
@@ -34,7 +30,7 @@ pub async fn work_out(call: &Call, upload: &UploadRef) -> Option<ScheduledAbort>
     Some(ScheduledAbort { date: Timestamp::from_unix((due.div_euclid(DAY) + 1) * DAY)?, rule_id: rule.id.clone() })
 }
 
-async fn fetch_rules(call: &Call) -> Vec<LifecycleRule> {
+async fn fetch_rules(call: Call) -> Result<Vec<LifecycleRule>> {
     let reply = timeout(LOOKUP_TIME, call.ask(Action::GetBucketLifecycle)).await;
-    reply.ok().and_then(|reply| reply.and_then(Reply::lifecycle).ok()).unwrap_or_default()
+    Ok(reply.ok().and_then(|reply| reply.and_then(Reply::lifecycle).ok()).unwrap_or_default())
 }

@@ -15,7 +15,7 @@ pub struct Readers {
 }
 
 impl Readers {
-    async fn fetch(call: &Call) -> Result<Self> {
+    async fn fetch(call: Call) -> Result<Self> {
         let policy = settings::get(call.clone(), Action::GetBucketPolicy).await?.policy()?;
         Ok(Self { policy, acl: call.ask(Action::GetBucketAcl).await?.acl()? })
     }
@@ -24,6 +24,15 @@ impl Readers {
     fn include_anyone(&self, key: &str) -> bool {
         policy::lets_anyone_read(&self.policy, key).unwrap_or_else(|| self.acl.grants.contains(&PUBLIC))
     }
+
+    /// When in doubt, an object is not called private.
+    fn acl_of(self, key: &str) -> Acl {
+        let Acl { owner, grants } = self.acl;
+        let granted = grants.into_iter().filter(|(_, permit)| *permit == Permit::Read).map(|(reader, _)| reader);
+        let mut readers = policy::possible_readers(&self.policy, key, granted.collect());
+        readers.retain(|reader| !matches!((reader, &owner), (Grantee::User(user), Some(owner)) if user.id == owner.id));
+        Acl { owner, grants: readers.into_iter().map(|reader| (reader, Permit::Read)).collect() }
+    }
 }
 
 /// Succeeds if the bucket already lets anyone read the key.
@@ -31,10 +40,13 @@ pub async fn require_public(call: &Call, key: &str) -> Result<()> {
     if call.upstream().buckets.settings {
         let cache = &call.bridge.readers;
         // A refusal never rests on what was remembered.
-        if cache.cell(&call.bucket).get().is_some_and(|readers| !readers.include_anyone(key)) {
-            cache.forget(&call.bucket);
-        }
-        if cache.cell(&call.bucket).get_or_try_init(|| Readers::fetch(call)).await?.include_anyone(key) {
+        cache.forget_if(&call.bucket, |readers| !readers.include_anyone(key));
+        // A stranger learns no more than the upstream would tell a stranger.
+        let readers = match call.context.is_unsigned() {
+            true => Readers::fetch(call.clone()).await?.into(),
+            false => cache.get(call, Readers::fetch).await?,
+        };
+        if readers.include_anyone(key) {
             return Ok(());
         }
     }
@@ -52,12 +64,7 @@ pub async fn get(call: Call, action: Action) -> Result<Reply> {
         Err(error) if error.kind != ErrorKind::InvalidRequest => return Err(error),
         _ => {}
     }
-    let readers = Readers::fetch(&call).await?;
-    let public = readers.include_anyone(&object.key).then_some(PUBLIC);
-    let Acl { owner, mut grants } = readers.acl;
-    grants.retain(|(grantee, permit)| *permit == Permit::Read && *grantee != Grantee::Anyone);
-    grants.extend(public);
-    Ok(Reply::Acl(Acl { owner, grants }))
+    Ok(Reply::Acl(Readers::fetch(call).await?.acl_of(&object.key)))
 }
 
 pub async fn make_bucket_private(call: Call) -> Result<Reply> {
@@ -71,7 +78,7 @@ pub async fn make_bucket_private(call: Call) -> Result<Reply> {
 pub async fn set_on_object(call: Call, object: ObjectRef, access: Access) -> Result<Reply> {
     let grants = get(call.clone(), Action::GetObjectAcl(object.clone())).await?.acl()?.grants;
     match access {
-        Access::PublicRead if grants.contains(&PUBLIC) => Ok(Reply::Done),
+        Access::PublicRead if call.upstream().objects.acls && grants.contains(&PUBLIC) => Ok(Reply::Done),
         Access::PublicRead => require_public(&call, &object.key).await.map(|()| Reply::Done),
         Access::Private if grants.is_empty() => Ok(Reply::Done),
         Access::Private if call.upstream().objects.acls => {
@@ -79,7 +86,7 @@ pub async fn set_on_object(call: Call, object: ObjectRef, access: Access) -> Res
             call.ask(Action::PutObjectAcl(object, access)).await
         }
         Access::Private => Err(ErrorKind::NotImplemented.because(
-            "The bucket lets others read this object, and this upstream has no ACL for one object. \
+            "The bucket may let others read this object, and this upstream has no ACL for one object. \
              Deny s3:GetObject on its key in the bucket policy.",
         )),
     }

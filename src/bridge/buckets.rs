@@ -2,7 +2,7 @@
 
 use super::Call;
 use crate::model::{
-    Action, Bucket, BucketPage, BucketStats, Error, ErrorKind, ListObjects, Reply, Result, StatsDetail,
+    Action, Bucket, BucketPage, BucketStats, Error, ErrorKind, ListObjects, Reply, Result, Right, StatsDetail,
 };
 
 const MOST_BUCKET_PAGES: usize = 500;
@@ -34,12 +34,36 @@ pub async fn create(call: Call) -> Result<Reply> {
     if call.client().reports_recreated_bucket && !call.upstream().buckets.reports_recreated && is_ours().await {
         return Err(owned());
     }
+    if Right::Manage.require(&call.context, "").is_err() && would_reset_acl(&call).await? {
+        return if call.client().reports_recreated_bucket { Err(owned()) } else { Ok(Reply::Done) };
+    }
     let error = match call.ask(Action::CreateBucket).await {
         Ok(reply) => return Ok(reply),
         Err(error) => error,
     };
     let ask_owner = error.kind == ErrorKind::BucketExists && !call.upstream().buckets.tells_owner;
     Err(if ask_owner && is_ours().await { owned() } else { error })
+}
+
+/// In `us-east-1`, AWS answers 200 to the creation of one's own bucket, and resets its ACL.
+async fn would_reset_acl(call: &Call) -> Result<bool> {
+    let can = call.upstream().buckets;
+    if can.reports_recreated
+        || !can.settings
+        || !call.upstream().objects.acls
+        || call.bridge.settings.region != "us-east-1"
+    {
+        return Ok(false);
+    }
+    match call.ask(Action::GetBucketAcl).await.and_then(Reply::acl) {
+        Ok(acl) => Ok(!acl.grants.is_empty()),
+        Err(error) if matches!(error.kind, ErrorKind::NoSuchBucket | ErrorKind::NotImplemented) => Ok(false),
+        // The account may be allowed to use the bucket, and not to read its ACL.
+        Err(_) => match call.ask(Action::HeadBucket).await {
+            Err(error) if error.kind.is_transient() => Err(error),
+            outcome => Ok(outcome.is_ok()),
+        },
+    }
 }
 
 pub async fn location(call: Call) -> Result<Reply> {

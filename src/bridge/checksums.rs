@@ -21,7 +21,7 @@ pub fn needs_sizes(call: &Call, request: &Complete) -> bool {
 }
 
 /// Takes the checksums out of a Complete for an upstream that has none, checking the object's against
-/// the parts'. Returns it as S3 would report it.
+/// the parts'. Returns it as S3 would report it, unless it could not be checked.
 pub fn take_verified(call: &Call, request: &mut Complete) -> Result<Option<(Checksum, ChecksumType)>> {
     if call.upstream().objects.checksums {
         return Ok(None);
@@ -31,12 +31,8 @@ pub fn take_verified(call: &Call, request: &mut Complete) -> Result<Option<(Chec
     let (algorithm, count) = (stated.algorithm, parts.len() as u32);
     let digests =
         parts.iter().map(|(checksum, _)| Some(&checksum.as_ref().filter(|own| own.algorithm == algorithm)?.digest[..]));
-    let digests: Vec<_> = digests.collect::<Option<_>>().ok_or_else(|| {
-        ErrorKind::InvalidRequest.because(format!(
-            "To check {}, every part in the list needs its Checksum{}.",
-            algorithm.header, algorithm.name
-        ))
-    })?;
+    // A list that was made from ListParts has none, since the upstream keeps none.
+    let Some(digests) = digests.collect::<Option<Vec<_>>>() else { return Ok(None) };
     if kind != Some(ChecksumType::FullObject)
         && stated.parts.is_none_or(|parts| parts == count)
         && stated.digest == algorithm.of_digests(digests.iter().copied())

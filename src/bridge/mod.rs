@@ -21,6 +21,7 @@ mod moves;
 mod numbering;
 mod objects;
 mod opaque_tags;
+mod policies;
 mod settings;
 mod sources;
 mod staging;

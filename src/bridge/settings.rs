@@ -2,7 +2,7 @@
 
 use http::Method;
 
-use super::Call;
+use super::{Call, policies};
 use crate::model::{Action, Detail, Error, ErrorKind, Reply, Result, Verbatim};
 
 pub fn require_known(call: &Call, action: &Action) -> Result<()> {
@@ -18,11 +18,11 @@ pub async fn get(call: Call, action: Action) -> Result<Reply> {
     };
     match call.ask(action).await {
         Err(error) if error.kind == ErrorKind::NoSuchSetting => Ok(unset),
-        outcome => outcome,
+        outcome => outcome.map(policies::hide_staged_parts),
     }
 }
 
-pub async fn change(call: Call, action: Action) -> Result<Reply> {
+pub async fn change(call: Call, mut action: Action) -> Result<Reply> {
     let read = match &action {
         Action::DeleteBucketLifecycle => Some(Action::GetBucketLifecycle),
         Action::DeleteBucketCors => Some(Action::GetBucketCors),
@@ -43,9 +43,17 @@ pub async fn change(call: Call, action: Action) -> Result<Reply> {
     {
         return Err(error);
     }
+    let mut may_open_versions = false;
+    if let Action::PutBucketPolicy(policy) = &mut action {
+        policies::spare_staged_parts(&call, policy)?;
+        may_open_versions = policies::may_open_versions(&call, policy);
+    }
     let outcome = call.ask(action).await;
     // Also after a failure, which may have come too late to stop the change.
     call.bridge.abort_rules.forget(&call.bucket);
     call.bridge.readers.forget(&call.bucket);
+    if may_open_versions && outcome.is_ok() {
+        policies::warn_if_versioned(&call).await;
+    }
     outcome
 }

@@ -1,6 +1,6 @@
 //! Makes sure that a version is never mistaken for the current object.
 
-use super::Call;
+use super::{Call, policies};
 use crate::model::{
     Action, Detail, Error, ErrorKind, ObjectHead, Reply, Result, Right, S3_PROTOCOL, VersionId, Versioning,
 };
@@ -39,7 +39,9 @@ pub async fn set_status(call: Call, status: Versioning) -> Result<Reply> {
     if support(&call).await? == Support::Unknown {
         return Err(Error::no_versioning());
     }
-    call.ask(Action::PutBucketVersioning(status)).await
+    let reply = call.ask(Action::PutBucketVersioning(status)).await?;
+    policies::warn_if_public(&call).await;
+    Ok(reply)
 }
 
 /// In a bucket that never had versions, turns the version `null` into the current object. Returns

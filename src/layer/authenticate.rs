@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{ClientRequest, gate::Check};
 use crate::{
     model::{Caller, ErrorKind, Result},
-    protocol::{ServerCodec, signing::Keyring},
+    protocol::{ServerCodec, request::misaddressed, signing::Keyring},
     telemetry::RequestMeters,
 };
 
@@ -25,7 +25,12 @@ impl Check<ClientRequest> for Authenticate {
         if request.head.context.caller.get().is_some() {
             return Ok(request);
         }
-        let signer = self.codec.authenticate(&mut request.head, &self.keys);
+        let signer = self.codec.authenticate(&mut request.head, &self.keys).map_err(|error| match error.kind {
+            ErrorKind::SignatureMismatch => misaddressed::explain_mismatch(&request.head, error, |head| {
+                self.codec.authenticate(head, &self.keys).is_ok()
+            }),
+            _ => error,
+        });
         let unsigned =
             || self.codec.refuse_unsigned(&request.head, ErrorKind::AccessDenied.because("The request is not signed."));
         let caller = signer

@@ -7,7 +7,7 @@ use crate::{
     model::{OperationName, Result},
     protocol::{
         ServerCodec, form,
-        request::{Head, Site},
+        request::{Head, Site, misaddressed},
     },
 };
 
@@ -23,9 +23,11 @@ impl Check<Arrival> for Identify {
         let mut head = Head::parse(context, headers, self.site.clone(), self.codec)?;
         let name = match self.codec.classify(&mut head) {
             Err(_) if form::is_form(&head) => OperationName::PutObject,
-            name => name?,
+            name => name.map_err(|error| misaddressed::hint(&head, error))?,
         };
-        let refusal = self.codec.check_parameters(name, &head).err();
+        let refusal = misaddressed::check(name, &head, self.codec.names())
+            .and_then(|()| self.codec.check_parameters(name, &head).map_err(|error| misaddressed::hint(&head, error)))
+            .err();
         if refusal.is_none() {
             head.context.operation.get_or_init(|| name);
         }

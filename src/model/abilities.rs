@@ -23,6 +23,8 @@ pub struct BucketAbilities {
     pub tells_owner: bool,
     /// Its lifecycle rules, policies and ACLs have a known meaning, and so can be translated.
     pub settings: bool,
+    /// Its policies have separate actions for versions, and can leave keys out of a statement.
+    pub s3_policies: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -104,6 +106,7 @@ impl Abilities {
             reports_recreated: false,
             tells_owner: true,
             settings: true,
+            s3_policies: true,
         },
         listings: ListingAbilities {
             long_delimiters: true,

@@ -189,3 +189,17 @@ pub struct ChecksumPlan {
     pub algorithm: Option<&'static Algorithm>,
     pub kind: Option<ChecksumType>,
 }
+
+impl ChecksumPlan {
+    /// Why S3 would not start an upload with this plan.
+    pub fn fault(&self) -> Option<&'static str> {
+        match (self.algorithm.map(|algorithm| algorithm.function), self.kind?) {
+            (None, _) => Some("A checksum type needs a checksum algorithm."),
+            (Some(Function::Crc(CrcAlgorithm::Crc64Nvme)), ChecksumType::Composite) => {
+                Some("CRC64NVME has no COMPOSITE checksum; use FULL_OBJECT.")
+            }
+            (Some(Function::Crc(_)), _) | (_, ChecksumType::Composite) => None,
+            (_, ChecksumType::FullObject) => Some("Only a CRC has a FULL_OBJECT checksum; use COMPOSITE."),
+        }
+    }
+}

@@ -5,7 +5,7 @@ pub struct LifecycleRule {
     pub id: String,
     pub is_enabled: bool,
     pub prefix: String,
-    pub form: PrefixForm,
+    pub spelling: Spelling,
     /// Each step at most once, with its number of days.
     pub steps: Vec<(Step, u32)>,
 }
@@ -20,12 +20,23 @@ pub enum Step {
     AbortUploads,
 }
 
-/// S3's three ways to write a prefix. They mean the same, but tools compare what they read back.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What S3's clients can say in several ways. They mean the same, but tools compare what they read back.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Spelling {
+    pub prefix: PrefixForm,
+    /// Its expiration says that delete markers do not expire.
+    pub keeps_markers: bool,
+    /// The document came with a smallest size for transitions that varies by class.
+    pub minimum_varies: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum PrefixForm {
+    #[default]
     InFilter,
     Bare,
     EmptyFilter,
+    InAnd,
 }
 
 impl Step {

@@ -155,3 +155,25 @@ async fn statistics_past_their_time_bound_are_an_error_that_names_the_setting() 
     assert_eq!(answer.status, 504);
     assert!(answer.message().contains("timeouts.stats"), "{answer:?}");
 }
+
+#[tokio::test]
+async fn creating_a_bucket_again_resets_no_acl_without_the_right_to_manage() {
+    const PUBLIC: &str = "<AccessControlPolicy><AccessControlList><Grant><Permission>READ</Permission><Grantee>\
+         <URI>http://acs.amazonaws.com/groups/global/AllUsers</URI></Grantee></Grant></AccessControlList></AccessControlPolicy>";
+    for (key, status, acl, is_sent) in [
+        ("", 200, PUBLIC, false),
+        ("", 403, "<Error><Code>AccessDenied</Code></Error>", false),
+        ("", 200, "<AccessControlPolicy/>", true),
+        ("", 404, "<Error><Code>NoSuchBucket</Code></Error>", true),
+        ("manage = true", 200, PUBLIC, true),
+    ] {
+        let setup = crate::support::Setup::new("s3", "s3").client(key);
+        let (client, mock) = mocked(&setup, move |seen| match seen.parameter("acl") {
+            Some(_) => reply(status, &[], acl),
+            None => reply(200, &[], ""),
+        })
+        .await;
+        assert_eq!(client.put("/bucket", "").await.status, 200);
+        assert_eq!(mock.take_lines().contains(&"PUT /bucket".into()), is_sent, "{key} {acl}");
+    }
+}

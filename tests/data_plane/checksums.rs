@@ -5,7 +5,7 @@ use ring::digest;
 use crate::{
     framing::{Framed, SIGNED_TRAILER, UNSIGNED},
     rig::*,
-    support::{Answer, Client},
+    support::{Answer, Client, DIALECTS, Setup},
 };
 
 /// The input of the catalogued check values: CBF43926, E3069283 and AE8B14860A799888 for the CRCs.
@@ -81,6 +81,7 @@ async fn a_digest_that_cannot_be_read_is_refused() {
         ("x-amz-checksum-crc32", "cbf43926!", "InvalidRequest"),
         ("x-amz-checksum-crc64nvme", "y/Q5Jg==", "InvalidRequest"),
         ("content-md5", "y/Q5Jg==", "InvalidDigest"),
+        ("content-md5", "", "InvalidDigest"),
         ("x-amz-content-sha256", "not-a-hash", "InvalidArgument"),
     ] {
         client.upload(OBJECT, DIGITS).header(name, value).send().await.assert_refused(400, code);
@@ -123,4 +124,51 @@ async fn one_right_digest_does_not_excuse_a_wrong_one() {
         call.send().await.assert_refused(400, "BadDigest");
     }
     assert_eq!(store.content(OBJECT).await, OLD);
+}
+
+#[tokio::test]
+async fn an_upload_is_not_begun_with_a_kind_of_checksum_that_s3_lacks() {
+    let (client, _) = stored(&forward()).await;
+    for (algorithm, kind, status) in [
+        ("CRC64NVME", "COMPOSITE", 400),
+        ("SHA256", "FULL_OBJECT", 400),
+        ("SHA1", "FULL_OBJECT", 400),
+        ("", "FULL_OBJECT", 400),
+        ("CRC64NVME", "FULL_OBJECT", 200),
+        ("CRC32C", "COMPOSITE", 200),
+        ("SHA256", "COMPOSITE", 200),
+    ] {
+        let plan = [("x-amz-checksum-algorithm", algorithm), ("x-amz-checksum-type", kind)];
+        let answer = client.call("POST", "/bucket/key?uploads").headers(&plan).send().await;
+        assert_eq!(answer.status, status, "{algorithm} {kind}");
+    }
+    assert_eq!(client.get("/bucket?uploads").await.all("Upload").len(), 3);
+}
+
+#[tokio::test]
+async fn a_list_made_from_list_parts_completes_and_an_unchecked_sum_is_not_repeated() {
+    let mut random = fastrand::Rng::with_seed(26);
+    for upstream in DIALECTS {
+        let (client, _) = stored(&Setup::new("s3", upstream)).await;
+        for _ in 0..12 {
+            let (number, count) = (random.usize(..KNOWN.len()), random.u32(1..4));
+            let (name, of_digits, _) = KNOWN[number];
+            let kind = if number == 2 || number < 2 && random.bool() { "FULL_OBJECT" } else { "COMPOSITE" };
+            let plan = [("x-amz-checksum-algorithm", &name["x-amz-checksum-".len()..]), ("x-amz-checksum-type", kind)];
+            let id = client.call("POST", "/bucket/key?uploads").headers(&plan).send().await.ok().one("UploadId");
+            for part in 1..=count {
+                let carrier = CARRIERS[random.usize(..3)];
+                send(&client, &client.part_target(OBJECT, &id, part), carrier, DIGITS, (name, of_digits)).await.ok();
+            }
+            let upload = client.upload_target(OBJECT, &id);
+            let listing = client.get(&upload).await.ok();
+            let rows =
+                &listing.text()[listing.text().find("<Part>").unwrap()..listing.text().rfind("</Part>").unwrap()];
+            let list = format!("<CompleteMultipartUpload>{rows}</Part></CompleteMultipartUpload>");
+            let stated = [(name, of_digits), plan[1]];
+            let done = client.call("POST", &upload).headers(&stated[..random.usize(..3)]).body(list).send().await.ok();
+            assert!(!done.text().contains("Checksum"), "{done:?}");
+            assert_eq!(client.content(OBJECT).await, DIGITS.repeat(count as usize));
+        }
+    }
 }

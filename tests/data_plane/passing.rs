@@ -102,7 +102,7 @@ async fn a_setting_takes_no_key_beyond_its_buckets() {
             "/bucket?replication",
             "<R><Rule><Destination><Bucket>arn:aws:s3:::NAME</Bucket></Destination></Rule></R>",
         ),
-        ("qingstor", "/bucket?logging", r#"{"target_bucket": "logs-1", "Target_Bucket": "NAME"}"#),
+        ("qingstor", "/bucket?logging", r#"{"Target_Bucket": "NAME"}"#),
         ("qingstor", "/bucket?replication", r#"{"rules": [{"destination": {"bucket": "NAME"}}]}"#),
     ] {
         let (client, mock) = mocked(&same(dialect, limited), echo).await;
@@ -155,4 +155,12 @@ async fn a_source_that_the_gateway_reads_is_held_to_its_own_expected_owner() {
     let seen = mock.take();
     let owners = Vec::from_iter(seen.iter().take(2).map(|seen| (&*seen.method, seen.header(owners[0].0).unwrap())));
     assert_eq!(owners, [("GET", "222"), ("PUT", "111")]);
+}
+
+#[tokio::test]
+async fn a_processed_image_takes_the_overrides_of_its_headers() {
+    let (client, mock) = mocked(&same("qingstor", ""), |_| reply(200, &[("content-type", "image/png")], "png")).await;
+    let image = client.get("/bucket/key?action=info&image&response-content-disposition=attachment").await.ok();
+    assert_eq!((image.header("content-disposition"), image.text()), (Some("attachment"), "png"));
+    assert_eq!(mock.take_lines(), ["GET /bucket/key?action=info&image"]);
 }

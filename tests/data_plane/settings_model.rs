@@ -93,7 +93,8 @@ async fn recorded(setup: &Setup) -> (Client, Mock) {
 
 /// What the upstream got, unless the document was refused.
 async fn translate((client, mock): &(Client, Mock), target: &str, document: String) -> Option<String> {
-    let (answer, seen) = (client.put(target, document).await, mock.take());
+    let (answer, mut seen) = (client.put(target, document).await, mock.take());
+    seen.retain(|seen| seen.method == "PUT");
     assert_eq!(seen.len(), usize::from(answer.status < 300), "{answer:?}");
     seen.first().map(|seen| String::from_utf8(seen.body.to_vec()).unwrap())
 }

@@ -220,3 +220,24 @@ async fn a_malformed_range_is_416_and_untranslated_extras_are_refused_by_name() 
     client.call("PUT", "/second").header("x-nos-acl", "public-read").send().await.assert_refused(501, "NotImplemented");
     client.call("PUT", "/second").header("x-nos-acl", "private").send().await.ok();
 }
+
+#[tokio::test]
+async fn a_link_opens_one_object_for_a_while_and_makes_no_other_link() {
+    let client = stocked("nos", "s3", &["dir/key", "other"]).await;
+    let answer = client.get("/bucket/dir%2Fkey?expires=60&link").await.ok();
+    let query = roxmltree::Document::parse(answer.text()).unwrap().root_element().text().unwrap().to_owned();
+    let expires: u64 = query.split_once("&Expires=").unwrap().1.split('&').next().unwrap().parse().unwrap();
+    assert!(expires <= std::time::UNIX_EPOCH.elapsed().unwrap().as_secs() + 60);
+    let stranger = client.unsigned();
+    assert_eq!(
+        stranger.get(&format!("/bucket/dir/key?{query}")).await.ok().body,
+        client.get("/bucket/dir%2Fkey").await.body
+    );
+    stranger.get(&format!("/bucket/other?{query}")).await.assert_refused(403, "AccessDenied");
+    stranger.delete(&format!("/bucket/dir/key?{query}")).await.assert_refused(403, "AccessDenied");
+    stranger.get(&format!("/bucket/dir/key?{query}&link&expires=600")).await.assert_refused(403, "AccessDenied");
+    for lifetime in ["", "0", "604801", "soon"] {
+        client.get(&format!("/bucket/other?expires={lifetime}&link")).await.assert_refused(400, "InvalidArgument");
+    }
+    client.get("/bucket/absent?expires=60&link").await.assert_refused(404, "NoSuchKey");
+}

@@ -18,7 +18,8 @@ WRITES, WRITES_A_SECOND = 250, 25
 
 @pytest.fixture
 def etcd(tmp_path):
-    with running_etcd_process(tmp_path, "--bcrypt-cost=4") as (url, process):
+    # A login must take longer than the gap between two writes.
+    with running_etcd_process(tmp_path, "--bcrypt-cost=11") as (url, process):
         for path, document in [
             ("role/add", {"name": "root"}),
             ("user/add", {"name": "root", "password": PASSWORD}),

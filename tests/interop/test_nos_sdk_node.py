@@ -63,3 +63,12 @@ def test_small_parts_are_listed_and_completed_with_the_etags_that_it_unquotes(up
 
 def test_its_own_multipart_upload_finishes(upload):
     assert upload("return client.putBigObject({ objectKey, file });", noise(11 * MIB))["key"] == KEY
+
+
+def test_its_link_to_an_object_opens_it_without_keys(upload):
+    script = """
+    await client.putObject({ objectKey, file });
+    const link = await client.getObjectUrl({ objectKey, expires: 60 });
+    return (await require("node-fetch")(link)).text();
+    """
+    assert upload(script, b"the film") == "the film"

@@ -111,3 +111,32 @@ async fn no_level_logs_a_signature_a_secret_or_a_forged_line() {
         assert!(!output.contains("\nforged") && !output.contains('\u{1b}'), "{output}");
     }
 }
+
+#[tokio::test]
+async fn a_public_policy_and_versioning_in_one_qingstor_bucket_are_warned_of_in_either_order() {
+    let store = crate::support::memory_store("qingstor", 1);
+    let process = Process::serve(&Setup::new("s3", "qingstor").client("manage = true").toml(store.address)).await;
+    let client = process.client("s3");
+    for (bucket, steps) in [
+        ("public", &["policy"][..]),
+        ("kept", &["versioning"]),
+        ("first", &["policy", "versioning"]),
+        ("second", &["versioning", "policy"]),
+    ] {
+        client.put(&format!("/{bucket}"), "").await.ok();
+        for step in steps {
+            let document = match *step {
+                "policy" => format!(
+                    r#"{{"Statement": {{"Effect": "Allow", "Principal": "*", "Action": "s3:GetObject",
+                        "Resource": "arn:aws:s3:::{bucket}/*"}}}}"#
+                ),
+                _ => "<VersioningConfiguration><Status>Enabled</Status></VersioningConfiguration>".into(),
+            };
+            client.put(&format!("/{bucket}?{step}"), document).await.ok();
+        }
+    }
+    process.line_with("\"second\"").await;
+    let output = process.output();
+    let warnings: Vec<_> = output.lines().filter(|line| line.contains("meets versioning")).collect();
+    assert!(warnings.len() == 2 && warnings[0].contains("\"first\""), "{output}");
+}

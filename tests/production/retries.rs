@@ -70,7 +70,7 @@ async fn a_consumed_body_or_a_call_unsafe_to_repeat_goes_out_once() {
             }
         })
         .await;
-        let gateway = Setup::new("qingstor", "s3").before(upstream.address);
+        let gateway = Setup::new("qingstor", "s3").client("manage = true").before(upstream.address);
         let calls = [
             gateway.call("PUT", "/bucket/key").body("content"),
             gateway.call("PUT", &gateway.part_target(&upload, 1)).body("content"),

@@ -20,6 +20,7 @@ use crate::model::{
 };
 use area::Area;
 
+pub use area::ROOT;
 pub use join::Running;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

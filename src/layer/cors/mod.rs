@@ -115,14 +115,13 @@ where
     }
 
     fn call(&mut self, arrival: Arrival) -> Self::Future {
-        let is_options = arrival.context.method == Method::OPTIONS;
         match (&self.policy.origins, arrival.headers.get(ORIGIN)) {
-            (_, Some(_)) if is_options => {
+            _ if arrival.context.method == Method::OPTIONS => {
                 let answer = self.policy.clone().preflight(arrival);
                 Either::Right(Box::pin(async { Ok(answer.await) }))
             }
             // Without an Origin too, so that no cache gives a page the reply that an `<img>` got.
-            (Origins::Listed(listed), _) if !is_options => {
+            (Origins::Listed(listed), _) => {
                 let inner = service_fn(|request: Request<Arrival>| self.inner.call(request.into()));
                 Either::Right(Box::pin(listed.layer.layer(inner).call(arrival.into())))
             }

@@ -77,7 +77,9 @@ impl Question {
     pub fn of_preflight(sent: &HeaderMap) -> Result<Self> {
         let (Some(origin), Some(method)) = (sent.get(ORIGIN), headers::text(sent, ACCESS_CONTROL_REQUEST_METHOD))
         else {
-            return Err(ErrorKind::InvalidRequest.because("A preflight needs Access-Control-Request-Method."));
+            return Err(
+                ErrorKind::InvalidRequest.because("A preflight needs Origin and Access-Control-Request-Method.")
+            );
         };
         let list = headers::joined(sent, ACCESS_CONTROL_REQUEST_HEADERS).unwrap_or(HeaderValue::from_static(""));
         let list = list.to_str().ok().filter(|list| list.len() <= LONGEST_HEADER_LIST).ok_or_else(|| {

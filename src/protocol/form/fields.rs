@@ -80,14 +80,18 @@ impl Fields {
         head.key = Some(Key::new(key)?);
         // No policy covers the request's own parameters and headers, so none that could widen it is kept.
         head.query = Query::default();
-        let kept = [HOST, HeaderName::from_static("x-forwarded-proto"), IF_MATCH, IF_NONE_MATCH];
+        let (kept, scheme) = ([HOST, IF_MATCH, IF_NONE_MATCH], HeaderValue::from_static(head.scheme()));
         let kept = kept.into_iter().filter_map(|name| Some((name.clone(), head.headers.get(name)?.clone())));
         head.headers = HeaderMap::from_iter(kept);
+        head.headers.insert("x-forwarded-proto", scheme);
         for (name, value) in self.iter().filter(|(name, _)| is_header(name) && !signing.contains(name)) {
             if name == names.copy_source || Some(name) == names.move_source {
                 return Err(Error::not_implemented(format_args!("the field {name} in a form")));
             }
-            Self::set_header(head, name, value)?;
+            // A browser sends an input that was left blank.
+            if name != CONTENT_MD5 || !value.trim().is_empty() {
+                Self::set_header(head, name, value)?;
+            }
         }
         Ok(())
     }

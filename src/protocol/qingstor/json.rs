@@ -9,10 +9,14 @@ use serde::{
     Deserialize, Deserializer,
     de::{self, DeserializeOwned, DeserializeSeed},
 };
+use serde_json::Value;
 
 use crate::{
     model::{ETag, Error, ErrorKind, Owner, Result, Timestamp},
-    protocol::wire::text::{self, UTF8_BOM, excerpt},
+    protocol::wire::{
+        repeats,
+        text::{self, UTF8_BOM, excerpt},
+    },
 };
 
 const DEEPEST: usize = 32;
@@ -35,6 +39,12 @@ pub fn parse<T: DeserializeOwned>(document: &[u8]) -> Result<T> {
         value_length(text.as_bytes())?;
     }
     serde_json::from_str(text).map_err(malformed)
+}
+
+/// The same for a client's setting. A derived reader refuses a repeated field by itself, and [`Value`] does not.
+pub fn parse_setting(document: &[u8]) -> Result<Value> {
+    parse::<de::IgnoredAny>(document)?;
+    repeats::parse_distinct(text::decode(document).map_err(malformed)?.trim_start().as_bytes()).map_err(malformed)
 }
 
 /// Spares a long, flat listing the exact check. Braces inside strings can hide depth from it, but serde_json

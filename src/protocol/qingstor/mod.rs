@@ -82,6 +82,7 @@ const ABILITIES: Abilities = {
     can.attributes.tagging = false;
     can.attributes.plain_metadata_only = true;
     can.attributes.storage_classes = Some(&["STANDARD", "STANDARD_IA"]);
+    can.buckets.s3_policies = false;
     can.attributes.unstored_headers = &["content-language"];
     can.copies.changes_class = false;
     can.copies.part_of_any_key = true;

@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use http::{Extensions, HeaderMap, Method, header::HOST};
 
-use super::{Query, Site, refusals};
+use super::{Query, Site, forwarded, refusals};
 use crate::{
     model::{Bucket, Context, ErrorKind, Key, Result, Scope},
     protocol::{
@@ -42,6 +42,7 @@ impl Head {
                 headers::set(&mut headers, HOST, authority.as_str());
             }
         }
+        check_host(&headers)?;
         let path = context.uri.path().strip_prefix('/');
         let path = path.ok_or_else(|| ErrorKind::InvalidUri.because("The path must start with '/'."))?;
         let hosted = hosted_bucket(&headers, &site, codec)?;
@@ -51,7 +52,8 @@ impl Head {
             None if path.is_empty() => (None, ""),
             None => {
                 let (bucket, key) = cut(path, b'/').unwrap_or((path, ""));
-                (Some(Bucket::new(&percent::decode(bucket)?)?), key)
+                let bucket = Bucket::new(&percent::decode(bucket)?);
+                (Some(bucket.map_err(|error| site.hint_at_domain(&host_name(&headers), error))?), key)
             }
         };
         let key = if key.is_empty() { None } else { Some(Key::new(&percent::decode(key)?)?) };
@@ -90,7 +92,7 @@ impl Head {
 
     /// The scheme by which the client came, which a proxy before the gateway may have changed.
     pub fn scheme(&self) -> &'static str {
-        let forwarded = self.header("x-forwarded-proto").is_some_and(|scheme| scheme.eq_ignore_ascii_case("https"));
+        let forwarded = forwarded::says_https(&self.headers);
         if forwarded || self.site.tls || self.context.uri.scheme_str() == Some("https") { "https" } else { "http" }
     }
 
@@ -129,6 +131,23 @@ impl Head {
 
 fn without_port(host: &str) -> &str {
     host.rsplit_once(':').filter(|(_, port)| !port.ends_with(']')).map_or(host, |(name, _)| name)
+}
+
+/// The host goes into redirects and locations, where `a.test:80@b.test` would lead to `b.test`.
+fn check_host(headers: &HeaderMap) -> Result<()> {
+    let is_valid = |host: &str| {
+        let name = without_port(host);
+        let (inner, also): (_, &[u8]) = match name.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
+            Some(address) => (address, b":.%"),
+            None => (name, b"-._~%!$&'()*+,;="),
+        };
+        inner.bytes().all(|byte| byte.is_ascii_alphanumeric() || also.contains(&byte))
+            && host[name.len()..].bytes().skip(1).all(|byte| byte.is_ascii_digit())
+    };
+    if headers.get(HOST).is_none_or(|host| host.to_str().is_ok_and(|host| is_valid(host.trim()))) {
+        return Ok(());
+    }
+    Err(ErrorKind::InvalidUri.because("The Host header must be a host name or address, with or without a port."))
 }
 
 fn host_name(headers: &HeaderMap) -> String {

@@ -1,7 +1,9 @@
 //! Reads a client's request, as far as the protocols agree on it.
 
 pub mod arguments;
+mod forwarded;
 mod head;
+pub mod misaddressed;
 pub mod passing;
 mod query;
 pub mod refusals;

@@ -8,7 +8,11 @@ use crate::{
     model::{Action, Body, Error, ErrorKind, OperationName, Result, Right, Scope, Verbatim},
     protocol::{
         Content, Input,
-        wire::{HeaderNames, headers::CONTENT_HEADERS},
+        wire::{
+            HeaderNames,
+            headers::CONTENT_HEADERS,
+            object::{OVERRIDES, apply_overrides},
+        },
     },
 };
 
@@ -21,6 +25,8 @@ pub struct Subresource {
     pub change: OperationName,
     pub parameters: &'static [&'static str],
     pub reach: Reach,
+    /// Its reply's content headers may be replaced by `response-*` parameters.
+    pub takes_overrides: bool,
 }
 
 /// What else a change has the upstream touch.
@@ -42,6 +48,7 @@ impl Subresource {
             change: OperationName::ChangeSubresource,
             parameters: &[],
             reach: Reach::Nothing,
+            takes_overrides: false,
         }
     }
 
@@ -66,11 +73,19 @@ impl Subresource {
         Self { reach, ..self }
     }
 
+    pub const fn overridable(self) -> Self {
+        Self { takes_overrides: true, ..self }
+    }
+
     pub fn operation(&self, head: &Head) -> OperationName {
         if head.method() == Method::GET { OperationName::ReadSubresource } else { self.change }
     }
 
     pub fn understands(&self, parameter: &str) -> bool {
+        self.passes(parameter) || self.takes_overrides && OVERRIDES.contains(&parameter)
+    }
+
+    fn passes(&self, parameter: &str) -> bool {
         self.name == parameter && self.change != OperationName::FetchObject || self.parameters.contains(&parameter)
     }
 
@@ -115,7 +130,7 @@ pub type Inspect = fn(&Bytes) -> Result<(Bytes, Vec<String>)>;
 
 pub fn serve(row: &Subresource, head: &Head, names: &HeaderNames, input: Input, inspect: Inspect) -> Result<Served> {
     let operation = row.operation(head);
-    let query = head.query.iter().filter(|(name, _)| row.understands(name));
+    let query = head.query.iter().filter(|(name, _)| row.passes(name));
     let mut call = Verbatim {
         method: head.method().clone(),
         key: head.key.clone(),
@@ -157,8 +172,12 @@ pub fn serve(row: &Subresource, head: &Head, names: &HeaderNames, input: Input, 
         OperationName::FetchObject => Action::FetchObject,
         other => return Err(Error::not_implemented(other.as_str())),
     };
-    served(action(call.into()), |_, reply| {
-        let reply = reply.verbatim()?;
+    let takes_overrides = row.takes_overrides;
+    served(action(call.into()), move |head, reply| {
+        let mut reply = reply.verbatim()?;
+        if takes_overrides {
+            apply_overrides(head, &mut reply.headers)?;
+        }
         let mut response = Response::new(Content::Body(Body::whole(reply.document)));
         (*response.status_mut(), *response.headers_mut()) = (reply.status, reply.headers);
         Ok(response)

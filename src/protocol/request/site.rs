@@ -1,6 +1,11 @@
 //! What the configuration says about the addresses of requests.
 
-use crate::model::BucketPatterns;
+use std::net::IpAddr;
+
+use crate::model::{BucketPatterns, Error};
+
+pub const DOMAIN_ADVICE: &str = "If the bucket is in the host name, run the gateway with --domain and the rest of \
+                                 that name, or set the client to path-style addressing.";
 
 #[derive(Debug)]
 pub struct Site {
@@ -27,6 +32,19 @@ impl Site {
 
     pub fn has_region(&self, name: &str) -> bool {
         self.upstreams.iter().any(|upstream| upstream.region.eq_ignore_ascii_case(name))
+    }
+
+    /// Whether a host name could start with a bucket that no domain sets apart.
+    pub fn may_hide_bucket(&self, host: &str) -> bool {
+        host.contains('.') && !host.starts_with('[') && host.parse::<IpAddr>().is_err() && self.labels(host).is_none()
+    }
+
+    /// For a refusal that such a host name would explain.
+    pub fn hint_at_domain(&self, host: &str, mut error: Error) -> Error {
+        if self.may_hide_bucket(host) {
+            error.message = format!("{} {DOMAIN_ADVICE}", error.message).into();
+        }
+        error
     }
 
     /// What a host name has before one of the domains, which may be nothing.

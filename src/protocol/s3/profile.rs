@@ -53,6 +53,8 @@ pub struct Profile {
     pub empty_results: bool,
     pub status_in_error_body: bool,
     pub lower_case_classes: bool,
+    /// `?link` answers with the query of a presigned GET.
+    pub makes_links: bool,
     /// Metadata that the server adds by itself.
     pub server_metadata: &'static [&'static str],
     /// Headers that its clients may spell their own way, each with S3's name.
@@ -140,6 +142,7 @@ const AWS: Profile = Profile {
     empty_results: false,
     status_in_error_body: false,
     lower_case_classes: false,
+    makes_links: false,
     server_metadata: &[],
     header_aliases: &[],
     errors: &[],
@@ -205,6 +208,7 @@ pub static NOS: Profile = Profile {
     errors_in_200: false,
     empty_results: true,
     lower_case_classes: true,
+    makes_links: true,
     errors: &[
         (ErrorKind::SignatureMismatch, 403, "AccessDenied"),
         (ErrorKind::MalformedAuthorization, 403, "InvalidAccessKeyId"),

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use base64::prelude::*;
 use http::{
-    Request,
+    HeaderMap, Method, Request,
     header::{AUTHORIZATION, DATE, EXPIRES},
 };
+use ring::hmac;
 
 use crate::{
     model::{Body, Caller, Result, Timestamp},
@@ -117,6 +119,17 @@ impl Variant {
             })
         });
         self.scheme.verify(&claim, keys, texts).map(Some)
+    }
+
+    /// The query that lets anyone GET what `head` names, with the same signed parameters, until `expires`.
+    pub fn presign_get(&self, head: &Head, credentials: &Credentials, expires: i64) -> String {
+        let (expires, signed) = (expires.to_string(), || signed_parameters(head, true, |name| self.is_signed(name)));
+        let text = text_before_resource(&Method::GET, &HeaderMap::new(), &expires, "");
+        let text = with_resource(text, self.signed_paths(head).first().map_or("", String::as_str), signed());
+        let signature = BASE64_STANDARD.encode(hmac::sign((self.scheme.key)(credentials), &text));
+        let own = self.scheme.parameters.into_iter().zip([credentials.id.as_str(), &expires, &signature]);
+        let pair = |(name, value): (&str, &str)| format!("{name}={}", percent::encode(value, percent::COMPONENT));
+        own.map(pair).chain(signed().map(pair)).collect::<Vec<_>>().join("&")
     }
 
     fn signed_paths(&self, head: &Head) -> Vec<String> {

@@ -4,7 +4,9 @@ pub mod conditions;
 pub mod fields;
 pub mod headers;
 pub mod object;
+pub mod original_policy;
 pub mod percent;
+pub mod repeats;
 pub mod text;
 
 pub use headers::HeaderNames;

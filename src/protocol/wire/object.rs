@@ -78,7 +78,7 @@ pub const OVERRIDES: &[&str] = &[
 ];
 
 /// Done here and not upstream, so that `response-*` works on every vendor.
-fn apply_overrides(request: &Head, headers: &mut HeaderMap) -> Result<()> {
+pub fn apply_overrides(request: &Head, headers: &mut HeaderMap) -> Result<()> {
     for (parameter, text) in request.query.iter().filter(|(_, text)| !text.is_empty()) {
         let Some(name) = CONTENT_HEADERS.iter().find(|name| parameter.strip_prefix("response-") == Some(name.as_str()))
         else {

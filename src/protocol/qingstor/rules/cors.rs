@@ -8,7 +8,7 @@ use crate::{
         qingstor::NAMES,
         wire::{
             fields::{self, invalid},
-            text::excerpt,
+            text::{excerpt, printable},
         },
     },
 };
@@ -34,7 +34,8 @@ pub fn read(document: &Value) -> Result<Vec<CorsRule>> {
         match (start, rules.last_mut()) {
             (Some(start), _) => {
                 let id = hex::decode(&start[START.len()..]).ok().and_then(|id| String::from_utf8(id).ok());
-                rules.push(CorsRule { id: id.filter(|id| !id.is_empty()), ..piece });
+                piece.id = id.filter(|id| !id.is_empty()).map(|id| printable(&id)).or(piece.id);
+                rules.push(piece);
             }
             (None, Some(last)) if is_alike(last, &piece) && piece.id.as_deref() == any_method(last) => {
                 last.origins.extend(piece.origins)
@@ -46,7 +47,8 @@ pub fn read(document: &Value) -> Result<Vec<CorsRule>> {
 }
 
 fn any_method(rule: &CorsRule) -> Option<&str> {
-    rule.id.as_deref().filter(|id| *id == ANY_METHOD && rule.methods.len() == CorsRule::METHODS.len())
+    let has = |method: &&str| rule.methods.iter().any(|own| own == method);
+    rule.id.as_deref().filter(|id| *id == ANY_METHOD && CorsRule::METHODS.iter().all(has))
 }
 
 fn read_piece(piece: &Value) -> Result<CorsRule> {
@@ -74,6 +76,9 @@ fn read_piece(piece: &Value) -> Result<CorsRule> {
 pub fn write(rules: &[CorsRule]) -> Result<Value> {
     if rules.iter().map(|rule| rule.origins.len()).sum::<usize>() > MOST_PIECES {
         return Err(Error::untranslatable(format_args!("more than {MOST_PIECES} origins in all")));
+    }
+    if rules.iter().flat_map(|rule| &rule.expose).any(|name| name.starts_with(START)) {
+        return Err(Error::untranslatable(format_args!("an exposed header that starts with {START}")));
     }
     let mut pieces = Vec::new();
     for (index, rule) in rules.iter().enumerate() {

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::{
-    model::{Error, LifecycleRule, PrefixForm, Result, Step},
+    model::{Error, LifecycleRule, PrefixForm, Result, Spelling, Step},
     protocol::wire::{
         fields::{self, invalid},
         text::excerpt,
@@ -13,10 +13,16 @@ use crate::{
 const MOST_RULES: usize = 100;
 const LONGEST_ID: usize = 255;
 
-/// A stored format: the rule's own id, this, the piece's number, and the ending of its form.
-const PIECE: &str = "~partway1.";
-const FORMS: [(PrefixForm, &str); 3] =
-    [(PrefixForm::Bare, ".prefix"), (PrefixForm::EmptyFilter, ".all"), (PrefixForm::InFilter, "")];
+/// A stored format: the rule's own id, this, the version, `.`, the piece's number, and the endings of its spelling.
+const PIECE: &str = "~partway";
+const FORMS: [(PrefixForm, &str); 4] = [
+    (PrefixForm::Bare, ".prefix"),
+    (PrefixForm::EmptyFilter, ".all"),
+    (PrefixForm::InAnd, ".and"),
+    (PrefixForm::InFilter, ""),
+];
+const KEEPS_MARKERS: &str = ".markers";
+const MINIMUM_VARIES: &str = ".varies";
 
 /// Each step's field, and the one in it that holds the days.
 const STEPS: [(Step, &str, &str); 5] = [
@@ -35,13 +41,13 @@ pub fn read(document: &Value) -> Result<Vec<LifecycleRule>> {
     }
     for (index, piece) in pieces.iter().enumerate() {
         let mut piece = read_rule(piece, index + 1)?;
-        let Some((id, form)) = whole_of(&piece.id) else {
+        let Some((id, spelling)) = whole_of(&piece.id) else {
             rules.push(piece);
             continue;
         };
         match rules.iter_mut().find(|rule| rule.id == id) {
             None => {
-                (piece.id, piece.form) = (id.into(), form);
+                (piece.id, piece.spelling) = (id.into(), spelling);
                 rules.push(piece);
             }
             Some(rule) if fits(rule, &piece) => {
@@ -55,10 +61,25 @@ pub fn read(document: &Value) -> Result<Vec<LifecycleRule>> {
     Ok(rules)
 }
 
-fn whole_of(piece_id: &str) -> Option<(&str, PrefixForm)> {
-    let (id, ending) = piece_id.rsplit_once(PIECE)?;
-    let form = ending.strip_prefix(|c: char| c.is_ascii_digit())?;
-    FORMS.iter().find(|(_, known)| *known == form).map(|(form, _)| (id, *form))
+/// Version 1 wherever it can say it, so that an older gateway rejoins those rules too.
+fn piece_id(id: &str, number: u32, spelling: Spelling) -> String {
+    let Spelling { prefix, keeps_markers, minimum_varies } = spelling;
+    let version = if prefix == PrefixForm::InAnd || keeps_markers || minimum_varies { 2 } else { 1 };
+    let form = FORMS.iter().find(|(form, _)| *form == prefix).map_or("", |(_, ending)| ending);
+    let (markers, varies) =
+        (if keeps_markers { KEEPS_MARKERS } else { "" }, if minimum_varies { MINIMUM_VARIES } else { "" });
+    format!("{id}{PIECE}{version}.{number}{form}{markers}{varies}")
+}
+
+fn whole_of(stored_id: &str) -> Option<(&str, Spelling)> {
+    let (id, ending) = stored_id.rsplit_once(PIECE)?;
+    let (number, endings) = (ending.get(2..3)?.parse().ok()?, ending.get(3..)?);
+    let spelling = Spelling {
+        prefix: FORMS.iter().find(|(_, form)| endings.starts_with(form))?.0,
+        keeps_markers: endings.contains(KEEPS_MARKERS),
+        minimum_varies: endings.contains(MINIMUM_VARIES),
+    };
+    (piece_id(id, number, spelling) == stored_id).then_some((id, spelling))
 }
 
 fn fits(rule: &LifecycleRule, piece: &LifecycleRule) -> bool {
@@ -88,7 +109,7 @@ fn read_rule(rule: &Value, number: usize) -> Result<LifecycleRule> {
         id: fields::text(rule, "id")?.map_or_else(|| format!("unnamed-rule-{number}"), String::from),
         is_enabled: fields::either(rule, "status", ["enabled", "disabled"])?,
         prefix: fields::text(&rule["filter"], "prefix")?.unwrap_or_default().into(),
-        form: PrefixForm::InFilter,
+        spelling: Spelling::default(),
         steps,
     })
 }
@@ -96,11 +117,10 @@ fn read_rule(rule: &Value, number: usize) -> Result<LifecycleRule> {
 pub fn write(rules: &[LifecycleRule]) -> Result<Value> {
     let mut pieces = Vec::new();
     for rule in rules {
-        let is_whole = rule.steps.len() == 1 && rule.form == PrefixForm::InFilter && whole_of(&rule.id).is_none();
-        let form = FORMS.iter().find(|(form, _)| *form == rule.form).map_or("", |(_, ending)| ending);
+        let is_whole = rule.steps.len() == 1 && rule.spelling == Spelling::default() && whole_of(&rule.id).is_none();
         let steps = STEPS.iter().filter_map(|row| Some((row, rule.days(row.0)?)));
         for (number, ((step, name, days_name), days)) in (1..).zip(steps) {
-            let id = if is_whole { rule.id.clone() } else { format!("{}{PIECE}{number}{form}", rule.id) };
+            let id = if is_whole { rule.id.clone() } else { piece_id(&rule.id, number, rule.spelling) };
             if id.chars().count() > LONGEST_ID {
                 return Err(Error::untranslatable(format_args!("an id as long as {}", excerpt(&rule.id))));
             }

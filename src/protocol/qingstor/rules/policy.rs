@@ -6,6 +6,7 @@ use crate::{
     model::{Deed, Error, Result, Statement},
     protocol::wire::{
         fields::{self, invalid},
+        original_policy,
         text::excerpt,
     },
 };
@@ -31,10 +32,16 @@ const ACTIONS: [(Deed, &[&str]); 11] = [
 
 pub fn read(document: &Value, bucket: &str) -> Result<Vec<Statement>> {
     fields::only(document, "the policy", &["statement"])?;
-    if document.to_string().len() > Statement::LARGEST_POLICY {
+    let statements = fields::list(&document["statement"]).iter().map(|statement| read_statement(statement, bucket));
+    let statements = statements.collect::<Result<Vec<_>>>()?;
+    if is_too_large(document, &statements) {
         return Err(invalid(format_args!("a policy has at most {} bytes", Statement::LARGEST_POLICY)));
     }
-    fields::list(&document["statement"]).iter().map(|statement| read_statement(statement, bucket)).collect()
+    Ok(statements)
+}
+
+fn is_too_large(document: &Value, policy: &[Statement]) -> bool {
+    document.to_string().len().saturating_sub(original_policy::length_in(policy)) > Statement::LARGEST_POLICY
 }
 
 fn read_statement(statement: &Value, bucket: &str) -> Result<Statement> {
@@ -66,23 +73,28 @@ fn read_statement(statement: &Value, bucket: &str) -> Result<Statement> {
     if !fields::is_blank(&statement["condition"]) {
         unkept.push("a condition".into());
     }
-    let users = fields::texts(statement, "user")?;
-    if !users.iter().any(|user| user == "*") {
+    let mut users = fields::texts(statement, "user")?;
+    if users.iter().any(|user| user == "*") {
+        users.clear();
+    } else {
         unkept.push("a user other than *".into());
-        // It says nothing of what anyone may do.
-        deeds.clear();
+        // A list of nobody must not be taken for anyone.
+        deeds.retain(|_| !users.is_empty());
     }
     if deeds.is_empty() && unkept.is_empty() {
         return Err(invalid("a statement needs an action"));
     }
     let id = fields::text(statement, "id")?.filter(|id| !id.starts_with(UNNAMED)).map(String::from);
     let allows = fields::either(statement, "effect", ["allow", "deny"])?;
-    Ok(Statement { id, allows, deeds, keys, unkept: unkept.pop() })
+    Ok(Statement { id, allows, users, deeds, keys, except: None, unkept: unkept.pop() })
 }
 
 pub fn write(policy: &[Statement], bucket: &str) -> Result<Value> {
     let write_statement = |(number, statement): (usize, &Statement)| {
         statement.require_kept()?;
+        if statement.except.is_some() {
+            return Err(Error::untranslatable("NotResource in a statement"));
+        }
         let id = statement.id.clone().unwrap_or_else(|| format!("{UNNAMED}{number}"));
         if id.chars().count() > LONGEST_ID {
             return Err(Error::untranslatable(format_args!("a statement's id of over {LONGEST_ID} characters")));
@@ -98,5 +110,9 @@ pub fn write(policy: &[Statement], bucket: &str) -> Result<Value> {
             "resource": Vec::from_iter(whole.into_iter().chain(keys)),
         }))
     };
-    Ok(json!({"statement": (1..).zip(policy).map(write_statement).collect::<Result<Vec<_>>>()?}))
+    let document = json!({"statement": (1..).zip(policy).map(write_statement).collect::<Result<Vec<_>>>()?});
+    if is_too_large(&document, policy) {
+        return Err(Error::untranslatable(format_args!("a policy of over {} bytes", Statement::LARGEST_POLICY)));
+    }
+    Ok(document)
 }

@@ -1,7 +1,7 @@
 //! QingStor's upload from an HTML form, whose policy repeats its fields.
 
 use http::StatusCode;
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use crate::{
     model::{Detail, Error, ErrorKind, Result},
@@ -10,7 +10,7 @@ use crate::{
         qingstor::{NAMES, signature::SCHEME},
         request::Head,
         signing::Keyring,
-        wire::text::excerpt,
+        wire::{repeats::parse_distinct, text::excerpt},
     },
 };
 
@@ -42,10 +42,10 @@ fn violated(fault: String) -> Error {
 }
 
 fn check_policy(encoded: &str, fields: &Fields) -> Result<()> {
-    let policy: Map<String, Value> =
-        form::decode_policy(encoded)
-            .and_then(|text| serde_json::from_slice(&text).ok())
-            .ok_or_else(|| ErrorKind::MalformedBody.because("The form's policy must be a JSON object, in base64."))?;
+    let Some(Ok(Value::Object(policy))) = form::decode_policy(encoded).map(|text| parse_distinct(&text)) else {
+        return Err(ErrorKind::MalformedBody
+            .because("The form's policy must be a JSON object with no repeated field, in base64."));
+    };
     for (name, value) in &policy {
         let wanted = value.as_str().map_or_else(|| value.to_string(), String::from);
         if fields.get(&name.to_ascii_lowercase()) != Some(&wanted) {

@@ -1,9 +1,9 @@
 //! What is set on a bucket.
 
 use http::{Method, StatusCode};
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::answer;
+use super::{answer, answer_written};
 use crate::{
     model::{Action, ErrorKind, OperationName as Name, Result, Statement, Versioning, outside},
     protocol::{
@@ -13,9 +13,12 @@ use crate::{
             rules::{acl, cors, lifecycle, policy},
         },
         request::{Head, Route, Served, done, served},
-        wire::fields::invalid,
+        wire::{fields::invalid, original_policy},
     },
 };
+
+/// A longer policy, together with its original, could be over the 20 KB that AWS takes.
+const LONGEST_ORIGINAL: usize = 4 << 10;
 
 pub fn route(name: Name) -> Option<Route<QingStor>> {
     Some(match name {
@@ -52,7 +55,7 @@ fn get_versioning(_: &QingStor, _: &mut Head, _: Input) -> Result<Served> {
 }
 
 fn put_versioning(_: &QingStor, _: &mut Head, input: Input) -> Result<Served> {
-    let status = json::parse::<Value>(input.document())?["status"].as_str().and_then(Versioning::parse);
+    let status = json::parse_setting(input.document())?["status"].as_str().and_then(Versioning::parse);
     let status = status.ok_or_else(|| ErrorKind::InvalidRequest.because("status must be ENABLED or SUSPENDED."))?;
     done(Action::PutBucketVersioning(status), StatusCode::OK)
 }
@@ -70,7 +73,7 @@ fn get_lifecycle(_: &QingStor, _: &mut Head, _: Input) -> Result<Served> {
 }
 
 fn put_lifecycle(_: &QingStor, _: &mut Head, input: Input) -> Result<Served> {
-    done(Action::PutBucketLifecycle(some(lifecycle::read(&json::parse(input.document())?)?)?), StatusCode::OK)
+    done(Action::PutBucketLifecycle(some(lifecycle::read(&json::parse_setting(input.document())?)?)?), StatusCode::OK)
 }
 
 fn get_cors(_: &QingStor, _: &mut Head, _: Input) -> Result<Served> {
@@ -78,17 +81,24 @@ fn get_cors(_: &QingStor, _: &mut Head, _: Input) -> Result<Served> {
 }
 
 fn put_cors(_: &QingStor, _: &mut Head, input: Input) -> Result<Served> {
-    done(Action::PutBucketCors(some(cors::read(&json::parse(input.document())?)?)?), StatusCode::OK)
+    done(Action::PutBucketCors(some(cors::read(&json::parse_setting(input.document())?)?)?), StatusCode::OK)
 }
 
 fn get_policy(_: &QingStor, _: &mut Head, _: Input) -> Result<Served> {
-    served(Action::GetBucketPolicy, |head, reply| answer(policy::write(&reply.policy()?, head.bucket_name())?))
+    served(Action::GetBucketPolicy, |head, reply| {
+        let bucket = head.bucket_name();
+        let read = |original: &[u8]| policy::read(&json::parse_setting(original)?, bucket);
+        answer_written(original_policy::restore(reply.policy()?, read, |stored| policy::write(stored, bucket))?)
+    })
 }
 
 fn put_policy(_: &QingStor, head: &mut Head, input: Input) -> Result<Served> {
-    let statements = some(policy::read(&json::parse(input.document())?, head.bucket_name())?)?;
+    let (original, bucket) = (json::parse_setting(input.document())?, head.bucket_name());
+    let statements = some(policy::read(&original, bucket)?)?;
     statements.iter().try_for_each(Statement::require_kept)?;
-    done(Action::PutBucketPolicy(statements), StatusCode::OK)
+    let kept =
+        original_policy::attach(statements, &original, LONGEST_ORIGINAL, |stored| policy::write(stored, bucket))?;
+    done(Action::PutBucketPolicy(kept), StatusCode::OK)
 }
 
 fn get_acl(_: &QingStor, _: &mut Head, _: Input) -> Result<Served> {
@@ -99,7 +109,7 @@ fn get_acl(_: &QingStor, _: &mut Head, _: Input) -> Result<Served> {
 }
 
 fn put_acl(_: &QingStor, head: &mut Head, input: Input) -> Result<Served> {
-    if !acl::read(&json::parse(input.document())?)?.grants.is_empty() {
+    if !acl::read(&json::parse_setting(input.document())?)?.grants.is_empty() {
         return Err(ErrorKind::NotImplemented.because(format!(
             "This upstream cannot keep that ACL, because its grants mean something else. To let anyone read objects, \
              put a bucket policy that allows get_object and head_object on {}/* to the user *.",

@@ -2,7 +2,6 @@
 
 use bytes::Bytes;
 use http::Method;
-use serde_json::Value;
 
 use crate::{
     model::{OperationName, Result, family},
@@ -26,7 +25,10 @@ static TABLE: [Subresource; 12] = [
     Subresource::setting("policy"),
     Subresource::setting("replication").reaching(Reach::Buckets),
     Subresource::call("append", &[Method::POST], OperationName::AppendObject).on_object().taking(&["position"]),
-    Subresource::call("image", &[Method::GET], OperationName::ReadSubresource).on_object().taking(&["action"]),
+    Subresource::call("image", &[Method::GET], OperationName::ReadSubresource)
+        .on_object()
+        .taking(&["action"])
+        .overridable(),
     Subresource::call("x-qs-fetch-source", &[Method::PUT], OperationName::FetchObject)
         .on_object()
         .reaching(Reach::Anywhere),
@@ -47,9 +49,9 @@ pub fn of(operation: OperationName, head: &Head) -> Option<&'static Subresource>
     if matches!(operation, family!(passed, OperationName)) { find(head) } else { None }
 }
 
-/// The document is written anew, so that the upstream cannot read a repeated field another way.
+/// The document is written anew, so that the upstream cannot read it another way.
 pub fn inspect(document: &Bytes) -> Result<(Bytes, Vec<String>)> {
-    let (document, mut buckets) = (json::parse::<Value>(document)?, Vec::new());
+    let (document, mut buckets) = (json::parse_setting(document)?, Vec::new());
     let mut unread = vec![&document];
     while let Some(value) = unread.pop() {
         unread.extend(value.as_array().into_iter().flatten());

@@ -6,6 +6,7 @@ use crate::{
 };
 
 pub const ROOT: &str = "CORSConfiguration";
+pub const LISTS: &[&str] = &["CORSRule", "AllowedOrigin", "AllowedMethod", "AllowedHeader", "ExposeHeader"];
 
 pub fn read(root: &Element, vendor: &str) -> Result<Vec<CorsRule>> {
     root.only(&["CORSRule"])?;

@@ -1,14 +1,18 @@
 //! `LifecycleConfiguration`.
 
+use std::collections::BTreeSet;
+
 use crate::{
-    model::{Error, LifecycleRule, PrefixForm, Result, Step},
+    model::{Error, ErrorKind, LifecycleRule, PrefixForm, Result, Spelling, Step},
     protocol::{
         s3::xml::{Element, Writer, malformed},
-        wire::text::excerpt,
+        wire::text::{excerpt, printable},
     },
 };
 
 pub const ROOT: &str = "LifecycleConfiguration";
+const MARKERS: &str = "ExpiredObjectDeleteMarker";
+pub const LISTS: &[&str] = &["Rule", "Tag", "Transition", "NoncurrentVersionTransition"];
 
 /// Each step's element, and the one in it that holds the days.
 const STEPS: [(Step, &str, &str); 5] = [
@@ -19,7 +23,26 @@ const STEPS: [(Step, &str, &str); 5] = [
     (Step::AbortUploads, "AbortIncompleteMultipartUpload", "DaysAfterInitiation"),
 ];
 
+/// An upstream's rules. Some servers add an `And` or a default by themselves, which no client should see in an id.
 pub fn read(root: &Element) -> Result<Vec<LifecycleRule>> {
+    let mut rules = read_rules(root)?;
+    for LifecycleRule { spelling, .. } in &mut rules {
+        let prefix = if spelling.prefix == PrefixForm::InAnd { PrefixForm::InFilter } else { spelling.prefix };
+        *spelling = Spelling { prefix, ..Spelling::default() };
+    }
+    Ok(rules)
+}
+
+pub fn read_request(root: &Element) -> Result<Vec<LifecycleRule>> {
+    let (rules, mut ids) = (read_rules(root)?, BTreeSet::new());
+    // Two rules of one id would be read back as one.
+    if let Some(rule) = rules.iter().find(|rule| !ids.insert(rule.id.clone())) {
+        return Err(ErrorKind::InvalidArgument.because(format!("Two rules have the ID {}.", excerpt(&rule.id))));
+    }
+    Ok(rules)
+}
+
+fn read_rules(root: &Element) -> Result<Vec<LifecycleRule>> {
     root.only(&["Rule"])?;
     root.all("Rule").enumerate().map(|(index, rule)| read_rule(rule, index + 1)).collect()
 }
@@ -42,7 +65,9 @@ fn read_rule(rule: &Element, number: usize) -> Result<LifecycleRule> {
         return Err(malformed("a rule needs an action"));
     }
     let id = rule.trimmed("ID").map_or_else(|| format!("unnamed-rule-{number}"), String::from);
-    Ok(LifecycleRule { id, is_enabled, prefix: prefix.into(), form, steps })
+    let keeps_markers = rule.child("Expiration").is_some_and(|expiration| expiration.child(MARKERS).is_some());
+    let spelling = Spelling { prefix: form, keeps_markers, minimum_varies: false };
+    Ok(LifecycleRule { id, is_enabled, prefix: prefix.into(), spelling, steps })
 }
 
 fn read_prefix(rule: &Element) -> Result<(&str, PrefixForm)> {
@@ -52,7 +77,7 @@ fn read_prefix(rule: &Element) -> Result<(&str, PrefixForm)> {
             filter.only_once(&[if filter.child("And").is_some() { "And" } else { "Prefix" }])?;
             let holder = filter.child("And").unwrap_or(filter);
             holder.only_once(&["Prefix"])?;
-            (holder, PrefixForm::InFilter)
+            (holder, if holder.is("And") { PrefixForm::InAnd } else { PrefixForm::InFilter })
         }
         _ => return Err(malformed("a rule needs either Filter or Prefix")),
     };
@@ -63,7 +88,6 @@ fn read_prefix(rule: &Element) -> Result<(&str, PrefixForm)> {
 }
 
 fn read_days(step: Step, element: &Element, days: &str) -> Result<u32> {
-    const MARKERS: &str = "ExpiredObjectDeleteMarker";
     match step {
         _ if step.is_transition() => element.only_once(&[days, "StorageClass"])?,
         Step::Expire if element.flag(MARKERS)? == Some(false) => element.only_once(&[days, MARKERS])?,
@@ -82,17 +106,23 @@ fn read_days(step: Step, element: &Element, days: &str) -> Result<u32> {
 pub fn write(xml: &mut Writer, rules: &[LifecycleRule]) {
     for rule in rules {
         xml.nest("Rule", |xml| {
-            xml.text("ID", &rule.id);
-            match rule.form {
+            xml.text("ID", &printable(&rule.id));
+            match rule.spelling.prefix {
                 PrefixForm::Bare => xml.text("Prefix", &rule.prefix),
                 PrefixForm::EmptyFilter if rule.prefix.is_empty() => xml.text("Filter", ""),
+                PrefixForm::InAnd => {
+                    xml.nest("Filter", |xml| _ = xml.nest("And", |xml| _ = xml.text("Prefix", &rule.prefix)))
+                }
                 _ => xml.nest("Filter", |xml| _ = xml.text("Prefix", &rule.prefix)),
             };
             xml.text("Status", if rule.is_enabled { "Enabled" } else { "Disabled" });
             for (step, name, days_name) in STEPS {
                 if let Some(days) = rule.days(step) {
                     let class = step.is_transition().then_some(Step::CLASS);
-                    xml.nest(name, |xml| _ = xml.number(days_name, days).optional("StorageClass", class));
+                    let markers = (step == Step::Expire && rule.spelling.keeps_markers).then_some("false");
+                    xml.nest(name, |xml| {
+                        xml.number(days_name, days).optional("StorageClass", class).optional(MARKERS, markers);
+                    });
                 }
             }
         });

@@ -32,7 +32,7 @@ pub fn signs_every_parameter(head: &Head) -> bool {
 /// Gives a presigned upload the content headers that only its URL has. To be called once it is verified.
 pub fn hoist_content_headers(head: &mut Head) {
     if signs_every_parameter(head) && !head.method().is_safe() {
-        for (parameter, text) in head.query.iter() {
+        for (parameter, text) in head.query.iter().filter(|(_, text)| !text.is_empty()) {
             if let Some(name) = content_header(parameter).filter(|name| !head.headers.contains_key(name)) {
                 headers::set(&mut head.headers, name, text);
             }

@@ -7,7 +7,7 @@ use crate::{
     model::{Action, BucketPage, Error, ObjectMarker, OperationName as Name, Result, S3_PROTOCOL, outside},
     protocol::{
         Content, Input,
-        request::{Head, Route, Served, done, served},
+        request::{Head, Route, Served, done, misaddressed, served},
         s3::{
             Profile,
             xml::{Element, push_text},
@@ -62,8 +62,8 @@ fn write_list(profile: &Profile, head: &Head, page: &BucketPage) -> Result<Respo
     }))
 }
 
-fn create(_: &'static Profile, _: &mut Head, input: Input) -> Result<Served> {
-    check_bucket_configuration(input.document())?;
+fn create(_: &'static Profile, head: &mut Head, input: Input) -> Result<Served> {
+    check_bucket_configuration(input.document()).map_err(|error| misaddressed::hint(head, error))?;
     served(Action::CreateBucket, |head, _| {
         let mut response = wire::empty(StatusCode::OK);
         headers::set(response.headers_mut(), LOCATION, &["/", head.bucket_name()].concat());
@@ -76,7 +76,7 @@ fn check_bucket_configuration(document: &[u8]) -> Result<()> {
     if document.trim_ascii().is_empty() {
         return Ok(());
     }
-    let root = Element::parse(document)?.expect(&["CreateBucketConfiguration"])?;
+    let root = Element::parse_request(document, &["CreateBucketConfiguration"], &["Tag"])?;
     let is_blank = |child: &Element| child.children().is_empty() && child.text.trim().is_empty();
     match root.children().iter().find(|child| !child.is("LocationConstraint") && !is_blank(child)) {
         Some(child) => {

@@ -70,7 +70,7 @@ fn rewrite(profile: &Profile, head: &mut Head, fields: &Fields) -> Result<()> {
         Fields::set_header(head, "x-amz-acl", acl)?;
     }
     if let Some(document) = fields.get("tagging").filter(|document| !document.is_empty()) {
-        let tags = tagging::read(&Element::parse(document.as_bytes())?.expect(&["Tagging"])?)?;
+        let tags = tagging::read(&Element::parse_request(document.as_bytes(), &["Tagging"], &["Tag"])?)?;
         Fields::set_header(head, tagging::HEADER, &tags.to_query())?;
     }
     // The policy's sizes are those of the file as it is sent.

@@ -3,6 +3,7 @@
 mod ambient;
 mod buckets;
 mod form;
+mod link;
 mod listings;
 mod objects;
 pub mod parts;
@@ -22,8 +23,8 @@ use http::{HeaderMap, HeaderValue, Response, StatusCode, header::AUTHORIZATION};
 use super::{Profile, sig_v2, sig_v4, xml};
 use crate::{
     model::{
-        Body, Caller, Context, Detail, Error, ErrorKind, OperationName, Payload, Promises, Result, Scope, family,
-        unix_now,
+        Body, Caller, Context, Detail, Error, ErrorKind, OperationName, Payload, Promises, Result, S3_PROTOCOL, Scope,
+        family, unix_now,
     },
     protocol::{
         Content, Input, ServerCodec,
@@ -85,6 +86,9 @@ impl ServerCodec for Profile {
             ROUTES.understands(operation, name, self.names)
                 || subresources::of(operation, head).is_some_and(|row| row.understands(name))
                 || ambient::is_ambient(self, name)
+                || link::PARAMETERS.contains(&name)
+                    && operation == OperationName::GetObject
+                    && link::is_asked(self, head)
         };
         refusals::check_parameters(head, ambient::signs_every_parameter(head), understood, |name| {
             ambient::is_subresource(self, name)
@@ -106,6 +110,11 @@ impl ServerCodec for Profile {
             }
             _ => Ok(None),
         };
+        if let Ok(Some(caller)) = &caller
+            && link::is_asked(self, head)
+        {
+            link::prepare(self, head, caller, keys, unix_now())?;
+        }
         ambient::hoist_content_headers(head);
         // Only now, because they were signed under the names they came with.
         for &(alias, name) in self.header_aliases {
@@ -131,12 +140,17 @@ impl ServerCodec for Profile {
     }
 
     fn payload(&self, name: OperationName, head: &mut Head, body: Body) -> Result<Payload> {
+        // The other vendors do not say that they refuse it.
+        if self.protocol == S3_PROTOCOL && head.header(headers::CONTENT_MD5) == Some("") {
+            return Err(ErrorKind::InvalidDigest.because("Content-MD5 is empty."));
+        }
         payload::read(name, head, body)
     }
 
     fn decode(&'static self, name: OperationName, head: &mut Head, input: Input) -> Result<Served> {
         match subresources::of(name, head) {
             Some(row) => passing::serve(row, head, self.names, input, subresources::inspect),
+            None if name == OperationName::GetObject && link::is_asked(self, head) => link::serve(self, head),
             None => ROUTES.serve(self, name, head, input),
         }
     }

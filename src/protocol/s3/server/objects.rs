@@ -127,7 +127,7 @@ fn delete(profile: &'static Profile, head: &mut Head, _: Input) -> Result<Served
 }
 
 fn delete_many(profile: &'static Profile, _: &mut Head, input: Input) -> Result<Served> {
-    let root = Element::parse(input.document())?.expect(&["Delete"])?;
+    let root = Element::parse_request(input.document(), &["Delete"], &["Object"])?;
     let quiet = root.flag("Quiet")? == Some(true);
     served(
         Action::DeleteObjects(arguments::delete_list(root.all("Object").map(listed_delete).collect::<Result<_>>()?)?),

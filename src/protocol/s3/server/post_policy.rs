@@ -8,7 +8,7 @@ use crate::{
     model::{Error, ErrorKind, Result, Timestamp},
     protocol::{
         form::{self, ANY_SIZE, Fields},
-        wire::text::excerpt,
+        wire::{repeats::parse_distinct, text::excerpt},
     },
 };
 
@@ -39,8 +39,8 @@ fn violated(fault: String) -> Error {
 
 impl Policy {
     pub fn parse(encoded: &str) -> Result<Self> {
-        let document = form::decode_policy(encoded).and_then(|text| serde_json::from_slice(&strict_json(&text)).ok());
-        let document: Value = document.ok_or_else(|| invalid("it must be JSON, in base64"))?;
+        let document = form::decode_policy(encoded).and_then(|text| parse_distinct(&strict_json(&text)).ok());
+        let document: Value = document.ok_or_else(|| invalid("it must be JSON with no repeated field, in base64"))?;
         let expires = document["expiration"].as_str().filter(|text| text.contains('T')).and_then(Timestamp::parse);
         let expires = expires.ok_or_else(|| invalid("it needs an expiration such as 2030-01-01T00:00:00Z"))?;
         let mut policy = Self { expires, conditions: Vec::new(), sizes: ANY_SIZE };

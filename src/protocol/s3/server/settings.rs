@@ -1,6 +1,6 @@
 //! What is set on a bucket or an object.
 
-use http::{Method, StatusCode};
+use http::{Method, Response, StatusCode};
 
 use crate::{
     model::{
@@ -19,6 +19,11 @@ use crate::{
         wire::{self, headers},
     },
 };
+
+/// Terraform waits until this reads back as it was put. Its values differ only for classes that are not translated.
+const MINIMUM_SIZE: &str = "x-amz-transition-default-minimum-object-size";
+const MINIMUM_FIXED: &str = "all_storage_classes_128K";
+const MINIMUM_VARIES: &str = "varies_by_storage_class";
 
 pub fn route(name: Name) -> Option<Route<Profile>> {
     Some(match name {
@@ -58,7 +63,7 @@ fn get_versioning(profile: &'static Profile, _: &mut Head, _: Input) -> Result<S
 }
 
 fn put_versioning(_: &Profile, _: &mut Head, input: Input) -> Result<Served> {
-    let root = Element::parse(input.document())?.expect(&["VersioningConfiguration"])?;
+    let root = Element::parse_request(input.document(), &["VersioningConfiguration"], &[])?;
     root.only(&["Status", "MfaDelete"])?;
     if root.trimmed("MfaDelete").is_some_and(|status| !status.eq_ignore_ascii_case("Disabled")) {
         return Err(Error::not_implemented("MFA delete on this upstream"));
@@ -75,7 +80,7 @@ fn get_tags(profile: &'static Profile, head: &mut Head, _: Input) -> Result<Serv
 }
 
 fn put_tags(profile: &'static Profile, head: &mut Head, input: Input) -> Result<Served> {
-    let tags = tagging::read(&Element::parse(input.document())?.expect(&["Tagging"])?)?.checked()?;
+    let tags = tagging::read(&Element::parse_request(input.document(), &["Tagging"], &["Tag"])?)?.checked()?;
     done(Action::PutObjectTagging(arguments::object(head, profile.names)?, tags), StatusCode::OK)
 }
 
@@ -103,18 +108,34 @@ fn get_lifecycle(profile: &'static Profile, _: &mut Head, _: Input) -> Result<Se
     served(Action::GetBucketLifecycle, |_, reply| {
         let rules = if_set(reply.lifecycle()?, "NoSuchLifecycleConfiguration")?;
         let mut response = profile.answer(lifecycle::ROOT, |xml| lifecycle::write(xml, &rules));
-        // Terraform waits until it reads AWS's default back, which is true where nothing is transitioned.
-        if !rules.iter().flat_map(|rule| &rule.steps).any(|(step, _)| step.is_transition()) {
-            let name = "x-amz-transition-default-minimum-object-size";
-            headers::set(response.headers_mut(), name, "all_storage_classes_128K");
-        }
+        state_minimum(&mut response, rules.iter().any(|rule| rule.spelling.minimum_varies));
         Ok(response)
     })
 }
 
-fn put_lifecycle(_: &Profile, _: &mut Head, input: Input) -> Result<Served> {
-    let root = Element::parse(input.document())?.expect(&[lifecycle::ROOT, "BucketLifecycleConfiguration"])?;
-    done(Action::PutBucketLifecycle(some(lifecycle::read(&root)?)?), StatusCode::OK)
+fn state_minimum(response: &mut Response<Content>, varies: bool) {
+    headers::set(response.headers_mut(), MINIMUM_SIZE, if varies { MINIMUM_VARIES } else { MINIMUM_FIXED });
+}
+
+fn put_lifecycle(_: &Profile, head: &mut Head, input: Input) -> Result<Served> {
+    let varies = match head.header(MINIMUM_SIZE).unwrap_or_default() {
+        "" | MINIMUM_FIXED => false,
+        MINIMUM_VARIES => true,
+        _ => {
+            return Err(
+                ErrorKind::InvalidRequest.because(format!("{MINIMUM_SIZE} is {MINIMUM_FIXED} or {MINIMUM_VARIES}."))
+            );
+        }
+    };
+    let roots = [lifecycle::ROOT, "BucketLifecycleConfiguration"];
+    let mut rules =
+        some(lifecycle::read_request(&Element::parse_request(input.document(), &roots, lifecycle::LISTS)?)?)?;
+    rules.iter_mut().for_each(|rule| rule.spelling.minimum_varies = varies);
+    served(Action::PutBucketLifecycle(rules), move |_, _| {
+        let mut response = wire::empty(StatusCode::OK);
+        state_minimum(&mut response, varies);
+        Ok(response)
+    })
 }
 
 fn get_cors(profile: &'static Profile, _: &mut Head, _: Input) -> Result<Served> {
@@ -125,19 +146,19 @@ fn get_cors(profile: &'static Profile, _: &mut Head, _: Input) -> Result<Served>
 }
 
 fn put_cors(profile: &Profile, _: &mut Head, input: Input) -> Result<Served> {
-    let root = Element::parse(input.document())?.expect(&[cors::ROOT])?;
+    let root = Element::parse_request(input.document(), &[cors::ROOT], cors::LISTS)?;
     done(Action::PutBucketCors(some(cors::read(&root, profile.names.prefix)?)?), StatusCode::OK)
 }
 
 fn get_policy(_: &Profile, _: &mut Head, _: Input) -> Result<Served> {
     served(Action::GetBucketPolicy, |head, reply| {
-        let document = policy::write(&if_set(reply.policy()?, "NoSuchBucketPolicy")?, head.bucket_name())?;
+        let document = policy::write_reply(if_set(reply.policy()?, "NoSuchBucketPolicy")?, head.bucket_name())?;
         Ok(wire::response(StatusCode::OK, Some("application/json"), Content::Body(Body::whole(document))))
     })
 }
 
 fn put_policy(_: &Profile, head: &mut Head, input: Input) -> Result<Served> {
-    done(Action::PutBucketPolicy(policy::read(input.document(), head.bucket_name())?), StatusCode::NO_CONTENT)
+    done(Action::PutBucketPolicy(policy::read_request(input.document(), head.bucket_name())?), StatusCode::NO_CONTENT)
 }
 
 fn get_acl(profile: &'static Profile, head: &mut Head, _: Input) -> Result<Served> {
@@ -158,7 +179,9 @@ fn put_acl(profile: &'static Profile, head: &mut Head, input: Input) -> Result<S
     let access = match head.header([profile.names.prefix, "acl"].concat().as_str()) {
         Some("public-read") => Access::PublicRead,
         Some(_) if input.document().is_empty() => Access::Private,
-        _ => match &acl::read(&Element::parse(input.document())?.expect(&[acl::ROOT])?, head.scope())?.grants[..] {
+        _ => match &acl::read(&Element::parse_request(input.document(), &[acl::ROOT], &["Grant"])?, head.scope())?
+            .grants[..]
+        {
             [] => Access::Private,
             [(Grantee::Anyone, Permit::Read)] => Access::PublicRead,
             _ => return Err(Access::needs_policy(head.bucket_name())),

@@ -48,6 +48,9 @@ fn part(profile: &Profile, head: &Head) -> Result<Box<PartTarget>> {
 fn create(profile: &'static Profile, head: &mut Head, _: Input) -> Result<Served> {
     let target = objects::target(profile, head)?;
     let plan = target.checksums;
+    if let Some(fault) = plan.fault() {
+        return Err(ErrorKind::InvalidRequest.because(fault));
+    }
     served(Action::CreateMultipartUpload(target.into()), move |head, reply| {
         let id = reply.upload_id()?;
         let mut response = profile.answer("InitiateMultipartUploadResult", |xml| {
@@ -98,7 +101,7 @@ fn complete(profile: &'static Profile, head: &mut Head, input: Input) -> Result<
 }
 
 fn read_complete(profile: &Profile, head: &Head, document: &[u8]) -> Result<Complete> {
-    let root = Element::parse(document)?.expect(&["CompleteMultipartUpload"])?;
+    let root = Element::parse_request(document, &["CompleteMultipartUpload"], &["Part"])?;
     let part = |part: &Element| {
         let etag = part.trimmed("ETag").and_then(ETag::parse).ok_or_else(|| malformed("Part lacks ETag"))?;
         let checksum = checksums::in_element(part)?.map(Box::new);

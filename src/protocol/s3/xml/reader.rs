@@ -1,4 +1,4 @@
-use std::{fmt::Display, str::FromStr};
+use std::{collections::BTreeSet, fmt::Display, str::FromStr};
 
 use compact_str::CompactString;
 use quick_xml::{
@@ -57,6 +57,23 @@ pub fn names_other_encoding(declaration: &BytesDecl) -> bool {
 impl Element {
     pub fn parse(document: &[u8]) -> Result<Self> {
         Self::parse_without(document, &mut take_none)
+    }
+
+    /// A client's document with one of these roots. Only the elements in `lists` may be repeated, since of
+    /// any other the first alone would be read.
+    pub fn parse_request(document: &[u8], roots: &[&str], lists: &[&str]) -> Result<Self> {
+        let root = Self::parse(document)?.expect(roots)?;
+        let (mut unread, mut names) = (vec![&root], BTreeSet::new());
+        while let Some(parent) = unread.pop() {
+            names.clear();
+            for child in &parent.children {
+                if !lists.iter().any(|name| child.is(name)) && !names.insert(child.name.to_ascii_lowercase()) {
+                    return Err(malformed(format_args!("there is a second {} in {}", child.name, parent.name)));
+                }
+            }
+            unread.extend(parent.children.iter().filter(|child| !child.children.is_empty()));
+        }
+        Ok(root)
     }
 
     /// Leaves out those of the root's children that are taken, such as the many rows of a listing.
