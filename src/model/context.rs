@@ -4,7 +4,7 @@ use http::{HeaderName, HeaderValue, Method, Uri};
 use opentelemetry::trace::SpanContext;
 use wildmatch::WildMatch;
 
-use super::{Budget, Error, OperationName, Owner, Reservation, Result, Right};
+use super::{Budget, Error, OperationName, Owner, Reservation, Result, Right, Tags};
 
 /// What the layers learn about one client request, shared by every upstream call made for it.
 #[derive(Debug)]
@@ -19,6 +19,8 @@ pub struct Context {
     kept: Mutex<Option<Reservation>>,
     /// Headers of the client that go on every call to an upstream of its own dialect, and the request's bucket.
     pub passed_on: OnceLock<(Vec<(HeaderName, HeaderValue)>, String)>,
+    /// The tags of a new bucket, which likewise go only to such an upstream.
+    pub bucket_tags: OnceLock<Tags>,
     /// The request's span, if tracing is on.
     pub trace: OnceLock<Box<SpanContext>>,
     failure: OnceLock<Error>,
@@ -40,6 +42,7 @@ impl Context {
             memory,
             kept: Mutex::new(None),
             passed_on: OnceLock::new(),
+            bucket_tags: OnceLock::new(),
             trace: OnceLock::new(),
             failure: OnceLock::new(),
             upstream_request_id: Mutex::new(None),

@@ -177,3 +177,16 @@ async fn creating_a_bucket_again_resets_no_acl_without_the_right_to_manage() {
         assert_eq!(mock.take_lines().contains(&"PUT /bucket".into()), is_sent, "{key} {acl}");
     }
 }
+
+#[tokio::test]
+async fn a_new_buckets_tags_reach_an_s3_upstream_from_a_key_that_may_manage() {
+    let tags = "<Tags><Tag><Key>team</Key><Value>a&amp;b</Value></Tag></Tags>";
+    let document = format!("<CreateBucketConfiguration>{tags}</CreateBucketConfiguration>");
+    let setup = crate::support::Setup::new("s3", "s3").upstream("region = 'eu-north-1'");
+    let (client, mock) = mocked(&setup, |_| reply(200, &[], "")).await;
+    client.put("/bucket", document.clone()).await.assert_refused(403, "AccessDenied");
+    setup.client("manage = true").before(mock.address).put("/bucket", document).await.ok();
+    let [seen] = mock.take().try_into().unwrap();
+    let sent = String::from_utf8(seen.body.into()).unwrap();
+    assert!(sent.contains(&format!("<LocationConstraint>eu-north-1</LocationConstraint>{tags}</Create")), "{sent}");
+}

@@ -4,9 +4,9 @@ use http::Method;
 
 use super::{listings::owner, shape};
 use crate::{
-    model::{Action, BucketEntry, BucketPage, Reply, Result, Timestamp, outside},
+    model::{Action, BucketEntry, BucketPage, Reply, Result, Tags, Timestamp, outside},
     protocol::{
-        s3::{Profile, xml::Element},
+        s3::{Profile, tagging, xml::Element},
         upstream::{Draft, Reader},
     },
 };
@@ -16,6 +16,7 @@ pub fn encode<'a>(
     action: &'a Action,
     draft: &mut Draft,
     region: &str,
+    tags: Option<&Tags>,
 ) -> Option<Reader<'a>> {
     Some(match action {
         Action::ListBuckets(cursor) => {
@@ -25,8 +26,12 @@ pub fn encode<'a>(
             profile.expect(action, &shape::BUCKETS, |root| buckets(&root).map(Reply::Buckets))
         }
         Action::CreateBucket => {
-            if profile.location_constraint && region != "us-east-1" {
-                profile.send(draft, "CreateBucketConfiguration", |xml| _ = xml.text("LocationConstraint", region));
+            let region = Some(region).filter(|region| profile.location_constraint && *region != "us-east-1");
+            if region.is_some() || tags.is_some() {
+                profile.send(draft, "CreateBucketConfiguration", |xml| {
+                    xml.optional("LocationConstraint", region);
+                    tags.into_iter().for_each(|tags| tagging::write_in(xml, "Tags", tags));
+                });
             }
             draft.method(Method::PUT);
             profile.expect_done(action)

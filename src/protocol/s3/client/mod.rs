@@ -41,7 +41,9 @@ impl ClientCodec for Profile {
     fn encode<'a>(&'static self, operation: &'a Operation, endpoint: &Endpoint) -> Result<(Draft, Reader<'a>)> {
         let (mut draft, action) = (Draft::new(operation, self.names, self.key_set), &operation.action);
         let reader = match action {
-            family!(buckets, Action) => buckets::encode(self, action, &mut draft, &endpoint.region),
+            family!(buckets, Action) => {
+                buckets::encode(self, action, &mut draft, &endpoint.region, operation.context.bucket_tags.get())
+            }
             family!(listings, Action) => listings::encode(self, action, &mut draft),
             family!(objects, Action) => objects::encode(self, action, &mut draft),
             family!(uploads, Action) => uploads::encode(self, action, &mut draft),

@@ -4,12 +4,14 @@ use http::{Method, Response, StatusCode, header::LOCATION};
 
 use super::{style::Style, token};
 use crate::{
-    model::{Action, BucketPage, Error, ObjectMarker, OperationName as Name, Result, S3_PROTOCOL, outside},
+    model::{
+        Action, BucketPage, Error, ObjectMarker, OperationName as Name, Result, Right, S3_PROTOCOL, Tags, outside,
+    },
     protocol::{
         Content, Input,
         request::{Head, Route, Served, done, misaddressed, served},
         s3::{
-            Profile,
+            Profile, tagging,
             xml::{Element, push_text},
         },
         wire::{self, headers, text::excerpt},
@@ -62,8 +64,14 @@ fn write_list(profile: &Profile, head: &Head, page: &BucketPage) -> Result<Respo
     }))
 }
 
-fn create(_: &'static Profile, head: &mut Head, input: Input) -> Result<Served> {
-    check_bucket_configuration(input.document()).map_err(|error| misaddressed::hint(head, error))?;
+fn create(profile: &'static Profile, head: &mut Head, input: Input) -> Result<Served> {
+    let takes_tags = head.is_native() && profile.protocol == S3_PROTOCOL;
+    let tags = read_configuration(input.document(), takes_tags).map_err(|error| misaddressed::hint(head, error))?;
+    if !tags.is_empty() {
+        // As for PutBucketTagging, since an account's policies can grant access by tags.
+        Right::Manage.require(&head.context, "Tagging a bucket")?;
+        head.context.bucket_tags.get_or_init(|| tags);
+    }
     served(Action::CreateBucket, |head, _| {
         let mut response = wire::empty(StatusCode::OK);
         headers::set(response.headers_mut(), LOCATION, &["/", head.bucket_name()].concat());
@@ -72,17 +80,18 @@ fn create(_: &'static Profile, head: &mut Head, input: Input) -> Result<Served> 
 }
 
 /// A location is accepted because SDKs send their own region unasked; the upstream's region decides.
-fn check_bucket_configuration(document: &[u8]) -> Result<()> {
+fn read_configuration(document: &[u8], takes_tags: bool) -> Result<Tags> {
     if document.trim_ascii().is_empty() {
-        return Ok(());
+        return Ok(Tags::default());
     }
     let root = Element::parse_request(document, &["CreateBucketConfiguration"], &["Tag"])?;
     let is_blank = |child: &Element| child.children().is_empty() && child.text.trim().is_empty();
-    match root.children().iter().find(|child| !child.is("LocationConstraint") && !is_blank(child)) {
+    let is_known = |child: &Element| child.is("LocationConstraint") || takes_tags && child.is("Tags");
+    match root.children().iter().find(|child| !is_known(child) && !is_blank(child)) {
         Some(child) => {
             Err(Error::not_implemented(format_args!("{} in a bucket's configuration", excerpt(&child.name))))
         }
-        None => Ok(()),
+        None => tagging::read_in(&root, "Tags"),
     }
 }
 
