@@ -132,6 +132,8 @@ async fn path_style_requests_to_a_host_name_are_not_taken_for_mistakes() {
         client.call("GET", target).header("host", "s3.store.test").send().await.ok();
     }
     client.get("/?delimiter=%2F&encoding-type=url").await.ok();
+    let unknown = client.call("GET", "/bucket?website").header("host", "s3.store.test").send().await;
+    assert!(unknown.status == 501 && !unknown.message().contains("--domain"), "{unknown:?}");
 }
 
 #[tokio::test]

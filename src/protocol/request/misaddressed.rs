@@ -61,9 +61,18 @@ fn weaker_sign<'a>(operation: OperationName, head: &'a Head, names: &HeaderNames
     parameter.or_else(|| head.headers.keys().map(|name| name.as_str()).find(is_of_objects))
 }
 
-/// For a refusal of a request that names no object, which a bucket in its host name would explain.
+/// Adds advice to a refusal that a bucket in the host name would explain.
 pub fn hint(head: &Head, error: Error) -> Error {
-    if head.scope() == Scope::Object { error } else { head.site.hint_at_domain(&head.host_name(), error) }
+    let is_of_objects = |name| OF_OBJECTS.contains(&name) || ["attributes", "restore", "uploads"].contains(&name);
+    let is_explained = match head.scope() {
+        Scope::Service => true,
+        // An object's bytes are no bucket's configuration.
+        Scope::Bucket => {
+            error.kind == ErrorKind::MalformedBody || head.query.iter().any(|(name, _)| is_of_objects(name))
+        }
+        Scope::Object => false,
+    };
+    if is_explained { head.site.hint_at_domain(&head.host_name(), error) } else { error }
 }
 
 /// The older signatures cover the bucket wherever it is named. `is_signed` says whether the request's
