@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use http::{Request, Response};
-use tower::{BoxError, Layer, Service, ServiceBuilder, layer::layer_fn};
+use tower::{BoxError, Service, ServiceBuilder, layer::layer_fn};
 
 use crate::{
-    bridge::{BridgeLayer, BufferBudget, PartMarker, PartNumbers, SmallParts},
+    bridge::{self, PartMarker, PartNumbers, SmallParts, Terms},
     config::{Anonymous, Config, UpstreamConfig, locks::Locks},
     layer::{
         authenticate::Authenticate,
@@ -127,15 +127,9 @@ pub fn site(config: &Config) -> Site {
     }
 }
 
-/// Makes a store keep the promises of the client's dialect.
-pub fn bridge(
-    config: &Config,
-    shared: &Shared,
-    abilities: Abilities,
-    part_numbers: PartNumbers,
-    region: &str,
-) -> BridgeLayer {
-    BridgeLayer {
+/// For a bridge between the client's dialect and a store with these abilities.
+pub fn terms(config: &Config, shared: &Shared, abilities: Abilities, part_numbers: PartNumbers, region: &str) -> Terms {
+    Terms {
         client: *protocol::server(config.dialect).promises(),
         upstream: abilities,
         part_numbers,
@@ -143,7 +137,8 @@ pub fn bridge(
         small_parts: SmallParts::Refuse,
         region: region.into(),
         stats_timeout: config.timeouts.stats,
-        buffers: BufferBudget { largest_body: config.limits.unknown_length_body, held: shared.unknown_lengths.clone() },
+        unknown_length_body: config.limits.unknown_length_body,
+        unknown_lengths: shared.unknown_lengths.clone(),
     }
 }
 
@@ -175,9 +170,9 @@ pub fn gateway<S: Transport>(config: &Config, shared: &Shared, transport: impl F
         let store = back(config, upstream, transport(upstream));
         // Below the bridge, so that the writes which it makes by itself are locked too.
         let store = locks::around(store, &mut abilities, config, upstream, &shared.locks);
-        let bridge = bridge(config, shared, abilities, upstream.part_numbers, &upstream.endpoint.region);
-        let bridge = BridgeLayer { part_marker: config.part_marker, small_parts: upstream.small_parts, ..bridge };
-        (upstream.buckets.clone(), bridge.layer(store))
+        let terms = terms(config, shared, abilities, upstream.part_numbers, &upstream.endpoint.region);
+        let terms = Terms { part_marker: config.part_marker, small_parts: upstream.small_parts, ..terms };
+        (upstream.buckets.clone(), bridge::around(store, terms))
     };
     front(config, shared, site(config), Route(config.upstreams.iter().map(route).collect()))
 }
@@ -185,8 +180,8 @@ pub fn gateway<S: Transport>(config: &Config, shared: &Shared, transport: impl F
 /// The configured dialect over an in-memory store, in place of the upstreams.
 pub fn in_memory(config: &Config, smallest_part: u64) -> Stack {
     let shared = Shared::new(config);
-    let store =
-        bridge(config, &shared, memory::ABILITIES, PartNumbers::Keep, "us-east-1").layer(memory::store(smallest_part));
+    let terms = terms(config, &shared, memory::ABILITIES, PartNumbers::Keep, "us-east-1");
+    let store = bridge::around(memory::store(smallest_part), terms);
     let mut site = site(config);
     site.upstreams.iter_mut().for_each(|placement| placement.is_native = false);
     front(config, &shared, site, Route([(BucketPatterns::default(), store)].into()))

@@ -61,7 +61,10 @@ impl BucketClient {
         limit: u32,
     ) -> Result<(Vec<Part>, PartsEnd)> {
         collect_parts(
-            self.ask(Action::ListParts(ListParts { upload: upload.clone(), after, limit })).await?.parts()?.events,
+            self.ask(Action::ListParts(ListParts { upload: upload.clone(), after, limit, rows_only: false }))
+                .await?
+                .parts()?
+                .events,
         )
         .await
     }

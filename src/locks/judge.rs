@@ -103,7 +103,7 @@ impl Demands {
     /// gone, and told that, the bridge finds out whether the object is the one that it made.
     async fn require_upload(&self, keeper: &Keeper, bucket: &Bucket) -> Result<()> {
         let Some(upload) = self.upload.clone() else { return Ok(()) };
-        let listing = self.ask(keeper, bucket, Action::ListParts(ListParts { upload, after: None, limit: 1 })).await;
+        let listing = self.ask(keeper, bucket, Action::ListParts(ListParts::rows(&upload, None, 1))).await;
         let listed = async { collect_parts(listing?.parts()?.events).await };
         match listed.await {
             // Without an answer, a 412 could tell a writer that has won that it lost.

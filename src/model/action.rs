@@ -17,6 +17,22 @@ impl Action {
         self.name().facts().repeat == Repeat::Safe && !is_conditional
     }
 
+    /// Whether what is known of the bucket's rules, policy and ACL may be wrong after it.
+    pub fn changes_settings(&self) -> bool {
+        matches!(
+            self,
+            Self::PutBucketLifecycle(_)
+                | Self::PutBucketCors(_)
+                | Self::PutBucketPolicy(_)
+                | Self::PutBucketAcl
+                | Self::DeleteBucketLifecycle
+                | Self::DeleteBucketCors
+                | Self::DeleteBucketPolicy
+                | Self::ChangeSubresource(_)
+                | Self::DeleteBucket
+        )
+    }
+
     pub fn key(&self) -> Option<&Key> {
         match self {
             Self::PutObject(put) => Some(&put.target.key),

@@ -16,6 +16,14 @@ pub struct ListParts {
     /// Exclusive; `None` is the start.
     pub after: Option<PartNumber>,
     pub limit: u32,
+    /// The gateway asks for itself, and needs none of what else the client's dialect promises.
+    pub rows_only: bool,
+}
+
+impl ListParts {
+    pub fn rows(upload: &UploadRef, after: Option<PartNumber>, limit: u32) -> Self {
+        Self { upload: upload.clone(), after, limit, rows_only: true }
+    }
 }
 
 /// What the upstream leaves out stays out: a made-up size or tag could corrupt a resumed upload.

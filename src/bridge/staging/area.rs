@@ -4,14 +4,13 @@ use ring::digest::{Context as Hasher, SHA256};
 use serde_json::{Value, json};
 
 use crate::{
-    bridge::{Call, deletes, list_objects, list_parts, objects},
+    bridge::common::{Call, RESERVED_PREFIX, parts},
     model::{
         Action, Body, Delete, ETag, Error, ErrorKind, Key, ListObjects, MIB, NamedPart, ObjectEntry, ObjectMarker,
         ObjectPage, Part, PartNumber, Payload, Put, Read, Result, Target, UploadRef, paths,
     },
 };
 
-pub const ROOT: &str = ".partway-parts/";
 const FORMAT: &str = "1";
 const RECEIPT: &str = "receipt-";
 const PAGE: u32 = 1000;
@@ -20,9 +19,9 @@ const LARGEST_RECEIPT: u64 = 2 * MIB;
 
 /// Whether a key is under the root, also on a server that takes keys for paths.
 pub fn holds(key: &str) -> bool {
-    key.starts_with(ROOT)
-        || key.to_lowercase().contains(ROOT.trim_end_matches('/'))
-            && paths::resolve("", key).get(1).is_some_and(|folder| folder == ROOT.trim_end_matches('/'))
+    key.starts_with(RESERVED_PREFIX)
+        || key.to_lowercase().contains(RESERVED_PREFIX.trim_end_matches('/'))
+            && paths::resolve("", key).get(1).is_some_and(|folder| folder == RESERVED_PREFIX.trim_end_matches('/'))
 }
 
 fn digest(fields: impl IntoIterator<Item = impl AsRef<str>>) -> String {
@@ -47,17 +46,19 @@ pub struct Contents {
 
 impl Area {
     pub fn of(call: &Call, upload: &UploadRef) -> Self {
-        Self { call: call.clone(), prefix: format!("{ROOT}{FORMAT}/{}/", digest([&*upload.key, &*upload.id])) }
+        Self {
+            call: call.clone(),
+            prefix: format!("{RESERVED_PREFIX}{FORMAT}/{}/", digest([&*upload.key, &*upload.id])),
+        }
     }
 
     /// Those of every upload in the bucket.
     pub fn whole(call: &Call) -> Self {
-        Self { call: call.clone(), prefix: ROOT.into() }
+        Self { call: call.clone(), prefix: RESERVED_PREFIX.into() }
     }
 
-    /// `number` is the upstream's.
     pub fn part(&self, number: PartNumber) -> Result<Key> {
-        Key::new(&format!("{}{number:05}", self.prefix))
+        Key::new(&format!("{}{:05}", self.prefix, self.call.numbering().to_upstream(number)?))
     }
 
     /// A receipt holds the joined parts that stand for one list of the client's.
@@ -75,7 +76,7 @@ impl Area {
     async fn page(&self, prefix: &str, marker: ObjectMarker) -> Result<ObjectPage> {
         let ObjectMarker { after, cursor } = marker;
         let list = ListObjects { prefix: prefix.into(), after, cursor, limit: PAGE, ..ListObjects::default() };
-        let mut page = list_objects::list_without(self.call.clone(), list, None).await?.objects()?;
+        let mut page = self.call.ask(Action::ListObjects(list.into())).await?.objects()?;
         // These may be deleted, so a server that ignores the prefix must not slip others in.
         page.objects.retain(|key| key.starts_with(prefix));
         Ok(page)
@@ -87,7 +88,7 @@ impl Area {
             let page = self.page(&self.prefix, marker).await?;
             for (key, &ObjectEntry { size, ref etag, modified, .. }) in page.objects.iter() {
                 let name = &key[self.prefix.len()..];
-                match name.parse().ok().and_then(|number| self.call.bridge.numbering.to_client(number)) {
+                match name.parse().ok().and_then(|number| self.call.numbering().to_client(number)) {
                     Some(number) => contents.parts.push(Part {
                         number,
                         size: Some(size),
@@ -99,7 +100,7 @@ impl Area {
                     None => return Err(Error::bad_reply("a staged part has no number under this --part-numbers")),
                 }
             }
-            self.call.context.keep_memory(contents.parts.len() as u64 * list_parts::BYTES_PER_HELD_PART)?;
+            self.call.context.keep_memory(contents.parts.len() as u64 * parts::BYTES_PER_HELD_PART)?;
             next = page.next;
         }
         contents.parts.sort_by_key(|part| part.number);
@@ -112,7 +113,7 @@ impl Area {
         if self.page(&key, ObjectMarker::default()).await?.objects.is_empty() {
             return Ok(());
         }
-        deletes::delete_if_present(&self.call, Delete::plain(key)).await.map(drop)
+        self.delete(&[key]).await
     }
 
     /// Receipts go last, so that a Complete that is interrupted here can still be repeated.
@@ -132,7 +133,7 @@ impl Area {
     async fn delete(&self, keys: &[Key]) -> Result<()> {
         for keys in keys.chunks(PAGE as usize) {
             let list = keys.iter().cloned().map(Delete::plain).collect();
-            let deletions = deletes::delete_many(self.call.clone(), list).await?.deleted()?;
+            let deletions = self.call.ask(Action::DeleteObjects(list)).await?.deleted()?;
             deletions.into_iter().find_map(|deletion| deletion.failure).map_or(Ok(()), Err)?;
         }
         Ok(())
@@ -142,7 +143,7 @@ impl Area {
         let rows: Value =
             joined.iter().map(|part| json!([part.number, part.etag.as_ref().map(ETag::as_str)])).collect();
         let put = Put { target: Target::plain(key), payload: Payload::new(Body::whole(rows.to_string())) };
-        objects::send(&self.call, Action::PutObject(put.into())).await.map(drop)
+        self.call.ask(Action::PutObject(put.into())).await.map(drop)
     }
 
     pub async fn read_receipt(&self, key: Key) -> Result<Option<Vec<NamedPart>>> {

@@ -1,6 +1,6 @@
 //! Complete for an upload with staged parts.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use bytes::Bytes;
 use futures_util::{
@@ -16,9 +16,13 @@ use super::{
     plan::{self, Group, Named},
 };
 use crate::{
-    bridge::{Call, complete, list_parts, objects, sources},
+    bridge::common::{
+        Call, parts,
+        repeats::{self, Recent},
+        sources,
+    },
     model::{
-        Action, Body, Bucket, ByteRange, Complete, Conditions, ETag, Error, ErrorKind, Key, NamedPart, Part,
+        Action, Body, Bucket, ByteRange, Complete, Conditions, ETag, Error, ErrorKind, Key, ListParts, NamedPart, Part,
         PartTarget, Payload, Read, Reply, Result, Source, Written,
     },
 };
@@ -32,37 +36,39 @@ type Work = Shared<BoxFuture<'static, Result<Written>>>;
 
 /// The Completes in progress. A client that gave up waiting and asks again waits for the same work.
 #[derive(Default)]
-pub struct Running(Mutex<Vec<(Attempt, Work)>>);
+pub struct Completes {
+    running: Mutex<Vec<(Attempt, Work)>>,
+    recent: Recent,
+}
 
-/// Takes its entry out of [`Running`], however the work ends.
-struct Entry(Call, Attempt);
+/// Takes its entry out of those that are running, however the work ends.
+struct Entry(Arc<Completes>, Attempt);
 
 impl Drop for Entry {
     fn drop(&mut self) {
-        self.0
-            .bridge
-            .running_joins
-            .0
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .retain(|(attempt, _)| *attempt != self.1);
+        self.0.running.lock().unwrap_or_else(PoisonError::into_inner).retain(|(attempt, _)| *attempt != self.1);
     }
 }
 
-pub async fn complete(call: Call, request: Complete) -> Result<Reply> {
-    complete::check_order(&request.parts)?;
+pub async fn complete(call: Call, completes: Arc<Completes>, request: Complete) -> Result<Reply> {
+    parts::check_order(&request.parts)?;
     let attempt =
         (call.bucket.clone(), Area::of(&call, &request.upload).receipt(&request.parts)?, request.conditions.clone());
     let work = {
-        let mut running = call.bridge.running_joins.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut running = completes.running.lock().unwrap_or_else(PoisonError::into_inner);
         match running.iter().find(|(known, _)| *known == attempt) {
             Some((_, work)) => work.clone(),
             None => {
-                let (call, own) = (call.clone(), attempt.clone());
+                let entry = Entry(completes.clone(), attempt.clone());
                 // A task of its own, so that it goes on if the client leaves.
                 let task = tokio::spawn(async move {
-                    let _entry = Entry(call.clone(), own);
-                    finish(&call, &request).await
+                    let entry = entry;
+                    match finish(&call, &entry.0.recent, &request).await {
+                        Err(gone) if gone.kind == ErrorKind::NoSuchUpload => {
+                            entry.0.recent.recognise(&call, &request, Vec::new()).await?.ok_or(gone)
+                        }
+                        outcome => outcome,
+                    }
                 });
                 let stopped = |_| Err(ErrorKind::Internal.because("Joining the parts stopped. Send Complete again."));
                 let work = task.map(move |outcome| outcome.unwrap_or_else(stopped)).boxed().shared();
@@ -74,15 +80,16 @@ pub async fn complete(call: Call, request: Complete) -> Result<Reply> {
     work.await.map(Reply::Written)
 }
 
-async fn finish(call: &Call, request: &Complete) -> Result<Written> {
+async fn finish(call: &Call, recent: &Recent, request: &Complete) -> Result<Written> {
     let area = Area::of(call, &request.upload);
     let (staged, receipt) = (area.contents().await?, area.receipt(&request.parts)?);
-    let complete_with =
-        async |parts| complete::complete(call.clone(), Complete { parts, ..request.clone() }).await?.written();
+    let complete_with = async |parts| {
+        call.ask(Action::CompleteMultipartUpload(Complete { parts, ..request.clone() }.into())).await?.written()
+    };
     if staged.parts.is_empty() && !staged.has_receipt {
         return complete_with(request.parts.clone()).await;
     }
-    let written = match list_parts::collect(call, &request.upload, None, u32::MAX).await {
+    let written = match stored_parts(call, request).await {
         Ok(stored) => {
             let named = name_parts(request, &stored, &staged.parts)?;
             match join_all(call, request, &area, &named).await {
@@ -103,17 +110,22 @@ async fn finish(call: &Call, request: &Complete) -> Result<Written> {
         },
         Err(error) => return Err(error),
     };
-    complete::remember(call, request, &written);
+    recent.remember(repeats::Attempt::new(call, request), written.etag.clone());
     if let Err(error) = area.clear().await {
         tracing::warn!(request_id = call.context.request_id(), error = &*error.message, "staged parts are left behind");
     }
     Ok(written)
 }
 
+async fn stored_parts(call: &Call, request: &Complete) -> Result<Vec<Part>> {
+    let listing = call.ask(Action::ListParts(ListParts::rows(&request.upload, None, u32::MAX))).await?.parts()?;
+    Ok(parts::read_whole(call, listing.events).await?.0)
+}
+
 /// Checks the client's list against what it has sent.
 fn name_parts(request: &Complete, stored: &[Part], staged: &[Part]) -> Result<Vec<Named>> {
     let (mut request, sent) = (request.clone(), merge(stored, staged));
-    complete::check_parts(&mut request, &sent)?;
+    parts::check_parts(&mut request, &sent)?;
     let find = |parts: &[Part], number| parts.binary_search_by_key(&number, |part| part.number).ok();
     let name = |NamedPart { number, etag, .. }| Named {
         number,
@@ -137,22 +149,22 @@ async fn join_all(call: &Call, request: &Complete, area: &Area, named: &[Named])
 }
 
 async fn join(call: &Call, request: &Complete, area: &Area, group: &Group<'_>) -> Result<NamedPart> {
-    let (numbering, customer_key) = (call.bridge.numbering, &request.customer_key);
+    let customer_key = &request.customer_key;
     let mut sources = Vec::new();
     for (part, bytes) in &group.pieces {
-        let mut read = Read::whole(area.part(numbering.to_upstream(part.number)?)?, customer_key.clone());
+        let mut read = Read::whole(area.part(part.number)?, customer_key.clone());
         read.range = Some(ByteRange::From { first: bytes.start, last: Some(bytes.end - 1) });
         read.conditions.if_match = part.etag.as_ref().map(ETag::quoted);
         sources.push(Source::new(call.bucket.clone(), read));
     }
-    let number = numbering.to_upstream(group.number)?;
+    let number = group.number;
     let target = PartTarget { upload: request.upload.clone(), number, customer_key: customer_key.clone() };
     let mut attempts = 1;
     loop {
         let payload = Payload::new(concatenate(call.clone(), sources.clone(), group.size));
-        match objects::send(call, Action::UploadPart(target.clone().into(), payload.into())).await {
+        match call.ask(Action::UploadPart(target.clone().into(), payload.into())).await {
             Err(error) if error.kind.is_transient() && attempts < ATTEMPTS => attempts += 1,
-            written => return Ok(NamedPart::new(group.number, written?.etag)),
+            written => return Ok(NamedPart::new(group.number, written?.written()?.etag)),
         }
     }
 }
@@ -175,7 +187,7 @@ async fn explain(call: &Call, request: &Complete, named: &[Named], error: Error)
     if !matches!(error.kind, NoSuchKey | NoSuchUpload | PreconditionFailed | InvalidRange) {
         return Err(error);
     }
-    match complete::missing(call, &request.upload).await {
+    match parts::missing_upload(call, &request.upload).await {
         Some(gone) => read_back(call, request, named).await?.ok_or(gone),
         None => Err(InvalidPart.because("A part was sent again while the upload was being completed.")),
     }

@@ -9,57 +9,59 @@ mod plan;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
-use futures_util::{future::ready, stream};
+use futures_util::{TryFutureExt, future::ready, stream};
 
-use super::{Call, complete, copy, list_objects, list_parts, list_uploads, objects, sources, unknown_length};
+use super::common::{Call, RESERVED_PREFIX, Terms, cutter, parts, serve, sources};
 use crate::model::{
     Action, Answer, ContentRange, ErrorKind, ListObjects, ListParts, ListUploads, Part, PartEvent, PartListing,
-    PartTarget, PartsEnd, Payload, Put, Reply, Result, Source, Target, UploadRef, Written,
+    PartTarget, PartsEnd, Payload, Put, Reply, Result, Source, Store, Target, UploadRef, Written, collect_parts,
 };
 use area::Area;
 
-pub use area::ROOT;
-pub use join::Running;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum SmallParts {
-    Refuse,
-    Stage,
+pub fn layer(beneath: Store, terms: &Arc<Terms>) -> Store {
+    if terms.reserved_prefix().is_none() {
+        return beneath;
+    }
+    let completes = Arc::default();
+    serve(beneath, terms, move |call, action| answer(call, &completes, action))
 }
 
-pub fn hidden_prefix(call: &Call) -> Option<&'static str> {
-    (call.bridge.settings.small_parts == SmallParts::Stage).then_some(area::ROOT)
-}
-
-pub fn dispatch(call: Call, action: Action) -> Answer {
+fn answer(call: Call, completes: &Arc<join::Completes>, action: Action) -> Answer {
     if action.keys().any(|key| area::holds(key)) {
-        let refusal = ErrorKind::AccessDenied.because(format!("Keys under {} are the gateway's own.", area::ROOT));
+        let refusal = ErrorKind::AccessDenied.because(format!("Keys under {} are the gateway's own.", RESERVED_PREFIX));
         return Box::pin(ready(Err(refusal)));
     }
-    if call.client().limits.smallest_part >= call.upstream().limits.smallest_part {
-        return super::dispatch(call, action);
+    match &action {
+        Action::ListObjects(list) if list.prefix.starts_with(RESERVED_PREFIX) => {
+            return Box::pin(call.pass_on(Action::HeadBucket).map_ok(|_| Reply::Objects(Default::default())));
+        }
+        Action::ListObjectVersions(list) if list.prefix.starts_with(RESERVED_PREFIX) => {
+            return Box::pin(call.pass_on(Action::HeadBucket).map_ok(|_| Reply::Versions(Default::default())));
+        }
+        _ if !call.terms().has_small_parts() => return call.pass_on(action),
+        _ => {}
     }
     match action {
         Action::UploadPart(..) => Box::pin(put_part(call, action)),
         Action::UploadPartCopy(part, source) => Box::pin(copy_part(call, part, *source)),
         Action::ListParts(list) => Box::pin(list_parts(call, list)),
-        Action::CompleteMultipartUpload(request) => Box::pin(join::complete(call, *request)),
+        Action::CompleteMultipartUpload(request) => Box::pin(join::complete(call, completes.clone(), *request)),
         Action::AbortMultipartUpload(upload) => Box::pin(abort(call, upload)),
         Action::DeleteBucket => Box::pin(delete_bucket(call)),
-        action => super::dispatch(call, action),
+        action => call.pass_on(action),
     }
 }
 
 async fn put_part(call: Call, mut action: Action) -> Result<Reply> {
-    let _held = unknown_length::measure_part(&call, &mut action).await?;
+    let _held = cutter::measure_part(&call, &mut action).await?;
     let Action::UploadPart(part, payload) = &action else { return Err(Reply::mismatch()) };
     if payload.length < Some(call.upstream().limits.smallest_part) {
         return stage(&call, part, (**payload).clone()).await.map(Reply::Written);
     }
     let (area, number) = (Area::of(&call, &part.upload), part.number);
-    let written = objects::send(&call, action).await?;
+    let written = call.ask(action).await?.written()?;
     area.remove_part(number).await.map(|()| Reply::Written(written))
 }
 
@@ -75,17 +77,17 @@ async fn copy_part(call: Call, part: Box<PartTarget>, source: Source) -> Result<
         return Ok(Reply::Written(Written { copied, ..stage(&call, &part, payload).await? }));
     }
     let (area, number) = (Area::of(&call, &part.upload), part.number);
-    let reply = copy::copy_part(call, part, source).await?;
+    let reply = call.pass_on(Action::UploadPartCopy(part, source.into())).await?;
     area.remove_part(number).await.map(|()| reply)
 }
 
 async fn stage(call: &Call, part: &PartTarget, payload: Payload) -> Result<Written> {
-    list_parts::collect(call, &part.upload, None, 0).await?;
+    collect_parts(call.ask(Action::ListParts(ListParts::rows(&part.upload, None, 0))).await?.parts()?.events).await?;
     let area = Area::of(call, &part.upload);
     let target = Target { customer_key: part.customer_key.clone(), ..Target::plain(area.part(part.number)?) };
-    let written = objects::send(call, Action::PutObject(Put { target, payload }.into())).await?;
+    let written = call.ask(Action::PutObject(Put { target, payload }.into())).await?.written()?;
     // The upload may have ended while the part arrived, and then nobody else would remove it.
-    match complete::missing(call, &part.upload).await {
+    match parts::missing_upload(call, &part.upload).await {
         Some(gone) => area.remove_part(part.number).await.and(Err(gone)),
         None => Ok(written),
     }
@@ -100,9 +102,9 @@ fn merge(stored: &[Part], staged: &[Part]) -> Vec<Part> {
 async fn list_parts(call: Call, list: ListParts) -> Result<Reply> {
     // In this order: a staged part goes only after what replaces it has arrived.
     let staged = Area::of(&call, &list.upload).contents().await?.parts;
-    let whole = ListParts { upload: list.upload, after: None, limit: u32::MAX };
-    let PartListing { abort, events } = list_parts::list(call.clone(), whole).await?.parts()?;
-    let (stored, end) = list_parts::hold(&call, events).await?;
+    let whole = ListParts { upload: list.upload, after: None, limit: u32::MAX, rows_only: false };
+    let PartListing { abort, events } = call.ask(Action::ListParts(whole)).await?.parts()?;
+    let (stored, end) = parts::read_whole(&call, events).await?;
     let mut parts = merge(&stored, &staged);
     let count = Some(parts.len() as u64);
     parts.retain(|part| Some(part.number) > list.after);
@@ -117,7 +119,7 @@ async fn list_parts(call: Call, list: ListParts) -> Result<Reply> {
 async fn abort(call: Call, upload: UploadRef) -> Result<Reply> {
     let area = Area::of(&call, &upload);
     // The upload goes first. Otherwise it would be listed with parts missing, or with older ones.
-    let reply = complete::abort(call, upload).await;
+    let reply = call.pass_on(Action::AbortMultipartUpload(upload)).await;
     if reply.as_ref().err().is_none_or(|error| error.kind == ErrorKind::NoSuchUpload) {
         area.clear().await?;
     }
@@ -131,12 +133,14 @@ async fn delete_bucket(call: Call) -> Result<Reply> {
         reply => return reply,
     };
     let visible =
-        list_objects::list(call.clone(), ListObjects { limit: 1, ..ListObjects::default() }).await?.objects()?;
+        call.ask(Action::ListObjects(ListObjects { limit: 1, ..ListObjects::default() }.into())).await?.objects()?;
     if !visible.objects.is_empty() {
         return Err(refusal);
     }
-    let unfinished =
-        list_uploads::list(call.clone(), ListUploads { limit: 1, ..ListUploads::default() }).await?.uploads()?;
+    let unfinished = call
+        .ask(Action::ListMultipartUploads(ListUploads { limit: 1, ..ListUploads::default() }.into()))
+        .await?
+        .uploads()?;
     if !unfinished.uploads.is_empty() {
         return Err(
             ErrorKind::BucketNotEmpty.because("The bucket has unfinished uploads. Complete or abort them first.")

@@ -10,11 +10,9 @@ use std::{
 };
 
 use fastrand::Rng;
-use tower::Layer;
 
-use super::SmallParts;
 use crate::{
-    bridge::{BridgeLayer, BufferBudget, PartMarker, PartNumbers},
+    bridge::{self, PartMarker, PartNumbers, SmallParts, Terms},
     memory,
     model::*,
     protocol,
@@ -66,7 +64,7 @@ impl World {
         });
         let (mut client, mut upstream) = (*protocol::server(Dialect::QingStor).promises(), memory::ABILITIES);
         (client.limits.smallest_part, upstream.limits.smallest_part, upstream.limits.first_part) = (1, SMALLEST, 1);
-        let layer = BridgeLayer {
+        let terms = Terms {
             client,
             upstream,
             part_numbers: PartNumbers::Shift,
@@ -74,9 +72,10 @@ impl World {
             small_parts: SmallParts::Stage,
             region: String::new(),
             stats_timeout: Duration::ZERO,
-            buffers: BufferBudget { largest_body: 0, held: Budget::default() },
+            unknown_length_body: 0,
+            unknown_lengths: Budget::default(),
         };
-        (layer.layer(mortal), calls)
+        (bridge::around(mortal, terms), calls)
     }
 
     fn healthy(&mut self) -> Store {
@@ -88,7 +87,7 @@ impl World {
         after: Option<PartNumber>,
         limit: u32,
     ) -> Result<(Vec<(PartNumber, u64, ETag)>, PartsEnd)> {
-        let list = Action::ListParts(ListParts { upload: self.upload.clone(), after, limit });
+        let list = Action::ListParts(ListParts { upload: self.upload.clone(), after, limit, rows_only: false });
         let (parts, end) = collect_parts(ask(&self.healthy(), list).await?.parts()?.events).await?;
         Ok((parts.into_iter().map(|part| (part.number, part.size.unwrap(), part.etag.unwrap())).collect(), end))
     }

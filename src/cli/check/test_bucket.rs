@@ -1,10 +1,8 @@
 //! The bucket that `--bucket` names, as every probe is given it.
 
-use tower::Layer;
-
 use super::{report::Finding, scratch::Scratch};
 use crate::{
-    bridge::PartNumbers,
+    bridge::{self, PartNumbers},
     cli::{bucket_client::BucketClient, recorder::Recorder},
     config::{Config, UpstreamConfig},
     locks,
@@ -37,11 +35,10 @@ impl<'a> TestBucket<'a> {
         let (store, mut abilities) = (scratch.watch(client.store), assumed);
         let on = |store| BucketClient { store, bucket: client.bucket.clone() };
         abilities.objects.checksums &= upstream.forwards_checksums;
-        let bridge =
-            stack::bridge(config, &Shared::new(config), abilities, PartNumbers::Keep, &upstream.endpoint.region);
-        let (direct, bridged) = (on(store.clone()), on(bridge.layer(store.clone())));
+        let terms = stack::terms(config, &Shared::new(config), abilities, PartNumbers::Keep, &upstream.endpoint.region);
+        let (direct, bridged) = (on(store.clone()), on(bridge::around(store.clone(), terms.clone())));
         let locked = on(locks::around(store, &mut abilities, config, upstream, &locks::State::default()));
-        let (has_write_conditions, promised) = (abilities.objects.write_conditions, bridge.client);
+        let (has_write_conditions, promised) = (abilities.objects.write_conditions, terms.client);
         Self { direct, bridged, locked, has_write_conditions, assumed, promised, upstream, recorder, scratch }
     }
 

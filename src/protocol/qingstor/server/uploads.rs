@@ -70,6 +70,7 @@ fn list_parts(_: &QingStor, head: &mut Head, _: Input) -> Result<Served> {
         upload: upload(head)?,
         after: head.query.number("part_number_marker")?,
         limit: head.query.number_up_to("limit", LARGEST_PAGE)?.unwrap_or(LARGEST_PAGE),
+        rows_only: false,
     };
     served(Action::ListParts(list), |_, reply| {
         Ok(wire::response(

@@ -79,6 +79,7 @@ fn list_parts(profile: &'static Profile, head: &mut Head, _: Input) -> Result<Se
         upload: upload(head)?,
         after: head.query.number("part-number-marker")?.filter(|marker| *marker > 0),
         limit: page_size(profile, head, "max-parts", page, page)?,
+        rows_only: false,
     };
     let writer = Box::new(XmlPartWriter::new(profile, head, &list)?);
     served(Action::ListParts(list), |_, reply| {

@@ -2,17 +2,17 @@
 
 use http::HeaderValue;
 
-use super::{Call, dispatch};
+use super::call::Call;
 use crate::model::{
-    Action, Answer, Body, ByteRange, ContentRange, ETag, Error, ErrorKind, Key, ObjectHead, ObjectRef, Operation,
-    Payload, Read, Result, Source, Tags, VersionId,
+    Action, Answer, Body, ByteRange, ContentRange, ETag, Error, ErrorKind, ObjectHead, ObjectRef, Operation, Payload,
+    Read, Result, Source, Tags,
 };
 
 /// Makes a call on the source's bucket.
 pub fn ask(call: &Call, source: &Source, action: Action) -> Answer {
     match &source.elsewhere {
         Some(store) => store.ask(Operation { context: call.context.clone(), bucket: source.bucket.clone(), action }),
-        None => dispatch(call.in_bucket(&source.bucket), action),
+        None => call.in_bucket(&source.bucket).pass_on(action),
     }
 }
 
@@ -29,37 +29,6 @@ pub async fn open(call: &Call, source: &Source, action: fn(Box<Read>) -> Action)
         outcome => outcome?.object()?,
     };
     if head.not_modified { Err(Error::precondition_failed()) } else { Ok((head, body)) }
-}
-
-/// Settles which of two objects a source means, by which exists. A move does not choose between two that do.
-pub async fn choose(call: &Call, action: &mut Action) -> Result<()> {
-    let moves = matches!(action, Action::MoveObject(_));
-    let Some(source) = action.source_mut() else { return Ok(()) };
-    let Some(ObjectRef { key, version }) = source.alternative.take() else { return Ok(()) };
-    if !exists(call, source, &key, &version).await? {
-        return Ok(());
-    }
-    if !exists(call, source, &source.read.key, &source.read.version).await? {
-        (source.read.key, source.read.version) = (key, version);
-    } else if moves {
-        return Err(ErrorKind::InvalidArgument.because(
-            "The source can be read as two objects, and both exist. Write a plus as %2B and a space as %20.",
-        ));
-    }
-    Ok(())
-}
-
-async fn exists(call: &Call, source: &Source, key: &Key, version: &Option<VersionId>) -> Result<bool> {
-    let read = Read { version: version.clone(), ..Read::whole(key.clone(), source.read.customer_key.clone()) };
-    match ask(call, source, Action::HeadObject(read.into())).await {
-        Ok(_) => Ok(true),
-        Err(error) if error.kind == ErrorKind::NoSuchKey || version.is_some() && !error.kind.is_transient() => {
-            Ok(false)
-        }
-        // An object under another customer key refuses the HEAD, but exists.
-        Err(error) if error.kind == ErrorKind::InvalidRequest => Ok(true),
-        Err(error) => Err(error),
-    }
 }
 
 /// The tags of a source whose head has been read.

@@ -2,8 +2,11 @@
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 
-use super::{Call, admit, objects};
-use crate::model::{Action, Delete, Deletion, ErrorKind, Key, ObjectRef, Reply, Result};
+use super::reads;
+use crate::{
+    bridge::common::{Call, limits},
+    model::{Action, Delete, Deletion, ErrorKind, Key, ObjectRef, Read, Reply, Result},
+};
 
 const PARALLEL_DELETES: usize = 8;
 
@@ -12,12 +15,12 @@ pub async fn delete(call: Call, delete: Delete) -> Result<Reply> {
         return Ok(Reply::Deleted(vec![delete_if_present(&call, delete).await?]));
     }
     if !call.upstream().objects.reports_missing_delete && delete.version.is_none() {
-        objects::require_object(&call, &delete.key).await?;
+        call.require(ObjectRef { key: delete.key.clone(), version: None }).await?;
     }
     send(&call, delete).await
 }
 
-pub async fn delete_if_present(call: &Call, delete: Delete) -> Result<Deletion> {
+async fn delete_if_present(call: &Call, delete: Delete) -> Result<Deletion> {
     match send(call, delete.clone()).await {
         Err(error) if error.kind == ErrorKind::NoSuchKey && delete.conditions.is_empty() => Ok(Deletion::done(&delete)),
         reply => reply?.deleted()?.pop().ok_or_else(Reply::mismatch),
@@ -25,11 +28,11 @@ pub async fn delete_if_present(call: &Call, delete: Delete) -> Result<Deletion> 
 }
 
 async fn send(call: &Call, delete: Delete) -> Result<Reply> {
-    admit::check_key(&delete.key, &call.upstream().limits, "upstream")?;
+    limits::check_key(&delete.key, &call.upstream().limits, "upstream")?;
     // Judged here too, because Ceph 16 takes the header and ignores it.
     if !delete.conditions.is_empty() {
-        let object =
-            objects::head_of(call, ObjectRef { key: delete.key.clone(), version: delete.version.clone() }).await?;
+        let read = Read { version: delete.version.clone(), ..Read::whole(delete.key.clone(), None) };
+        let (object, _) = reads::read(call.clone(), read, Action::HeadObject).await?.object()?;
         delete.conditions.require(object.etag.as_ref(), object.modified)?;
     }
     call.ask(Action::DeleteObject(delete.into())).await

@@ -9,14 +9,14 @@ use crate::model::{Abilities, Attributes, ErrorKind, ObjectHead, Result, Tags};
 const PREFIX: &str = "partway-";
 const TAGS: &str = "partway-tags-1";
 
-pub fn carry(upstream: &Abilities, attributes: &mut Attributes) -> Result<()> {
+pub fn encode(upstream: &Abilities, attributes: &mut Attributes) -> Result<()> {
     let (abilities, Attributes { content, metadata, tags, .. }) = (&upstream.attributes, attributes);
     let unstored = content.extract_if(.., |(name, _)| abilities.unstored_headers.contains(&name.as_str()));
-    let mut carried: Vec<_> = unstored.map(|(header, value)| ([PREFIX, header.as_str()].concat(), value)).collect();
+    let mut moved: Vec<_> = unstored.map(|(header, value)| ([PREFIX, header.as_str()].concat(), value)).collect();
     if !abilities.tagging && !tags.is_empty() {
-        carried.extend(HeaderValue::try_from(std::mem::take(tags).to_query()).map(|query| (TAGS.into(), query)));
+        moved.extend(HeaderValue::try_from(std::mem::take(tags).to_query()).map(|query| (TAGS.into(), query)));
     }
-    for (name, value) in carried {
+    for (name, value) in moved {
         if metadata.iter().any(|(taken, _)| *taken == name) {
             return Err(
                 ErrorKind::InvalidArgument.because(format!("The gateway needs the metadata name {name} itself."))
@@ -43,23 +43,22 @@ fn encode_word(value: &mut HeaderValue) {
     }
 }
 
-/// Turns carried metadata back into what it stands for. Any client can write these names, so what a
+/// Turns such metadata back into what it stands for. Any client can write these names, so what a
 /// request could not have said stays plain metadata.
-pub fn restore(upstream: &Abilities, object: &mut ObjectHead) {
+pub fn decode(upstream: &Abilities, object: &mut ObjectHead) {
     let Attributes { content, metadata, tags, .. } = &mut object.attributes;
     for &header in upstream.attributes.unstored_headers {
-        let is_carried =
-            |name: &str, value: &HeaderValue| name.strip_prefix(PREFIX) == Some(header) && !value.is_empty();
-        if let Some(index) = metadata.iter().position(|(name, value)| is_carried(name, value)) {
+        let is_moved = |name: &str, value: &HeaderValue| name.strip_prefix(PREFIX) == Some(header) && !value.is_empty();
+        if let Some(index) = metadata.iter().position(|(name, value)| is_moved(name, value)) {
             content.retain(|(name, _)| name != header);
             content.push((HeaderName::from_static(header), metadata.remove(index).1));
         }
     }
     if !upstream.attributes.tagging
         && let Some(index) = metadata.iter().position(|(name, _)| name == TAGS)
-        && let Ok(Ok(carried)) = metadata[index].1.to_str().map(|query| Tags::from_query(query)?.checked())
+        && let Ok(Ok(moved)) = metadata[index].1.to_str().map(|query| Tags::from_query(query)?.checked())
     {
         metadata.remove(index);
-        (object.tag_count, *tags) = (carried.0.len(), carried);
+        (object.tag_count, *tags) = (moved.0.len(), moved);
     }
 }

@@ -1,8 +1,9 @@
 //! Moves. The source goes only once a distinct target is confirmed.
 
-use super::{Call, copy, sources};
-use crate::model::{
-    Action, Delete, ETag, Error, ErrorKind, ObjectCopy, Read, Reply, Result, Source, StorageClass, paths,
+use super::copy;
+use crate::{
+    bridge::common::{Call, sources},
+    model::{Action, Delete, ETag, Error, ErrorKind, ObjectCopy, Read, Reply, Result, Source, StorageClass, paths},
 };
 
 pub async fn move_object(call: Call, mut copy: ObjectCopy) -> Result<Reply> {

@@ -2,9 +2,11 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::Call;
-use crate::model::{
-    Action, Error, ListUploads, Reply, Result, UploadEntry, UploadId, UploadMarker, UploadPage, common_prefix,
+use crate::{
+    bridge::common::Call,
+    model::{
+        Action, Error, ListUploads, Reply, Result, UploadEntry, UploadId, UploadMarker, UploadPage, common_prefix,
+    },
 };
 
 const LARGEST_PAGE: u32 = 1000;

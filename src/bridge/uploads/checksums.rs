@@ -1,17 +1,9 @@
-//! Checksums go on to an upstream that takes them. For any other, the gateway checks them itself.
+//! For an upstream that takes no checksums, the gateway checks that of a Complete itself.
 
-use super::Call;
-use crate::model::{BodyChecksum, CRC32, Checksum, ChecksumType, Complete, ErrorKind, Payload, Result};
-
-/// Gives a body the checksum that goes with it, if any.
-pub fn choose(call: &Call, payload: &mut Payload) {
-    if !call.upstream().objects.checksums {
-        payload.checksum = None;
-    } else if payload.checksum.is_none() && payload.md5.is_none() {
-        // A bucket with Object Lock refuses a body that has no digest.
-        payload.checksum = Some(BodyChecksum::Computed(&CRC32));
-    }
-}
+use crate::{
+    bridge::common::Call,
+    model::{Checksum, ChecksumType, Complete, ErrorKind, Result},
+};
 
 /// Whether checking Complete's checksum may need the parts' sizes.
 pub fn needs_sizes(call: &Call, request: &Complete) -> bool {

@@ -2,12 +2,40 @@
 
 use http::HeaderValue;
 
-use super::{Call, admit, copy, sources};
-use crate::model::{
-    Action, Attributes, Complete, ETag, ErrorKind, ObjectCopy, Read, Result, Source, Tags, Target, Written,
+use std::sync::Arc;
+
+use super::copy;
+use crate::{
+    bridge::common::{
+        Call, limits,
+        repeats::{Attempt, Recent},
+        sources,
+    },
+    model::{
+        Action, Attributes, Complete, ETag, ErrorKind, ObjectCopy, Read, Reply, Result, Source, Tags, Target, Written,
+    },
 };
 
-pub async fn add(call: &Call, request: &Complete, late: Attributes, written: Written) -> Result<Written> {
+pub async fn complete(call: Call, recent: Arc<Recent>, mut request: Complete) -> Result<Reply> {
+    let mut late = std::mem::take(&mut request.late);
+    if call.upstream().uploads.metadata_at_complete {
+        request.late.metadata = std::mem::take(&mut late.metadata);
+    }
+    if late == Attributes::default() {
+        return call.pass_on(Action::CompleteMultipartUpload(request.into())).await;
+    }
+    let written = match call.ask(Action::CompleteMultipartUpload(request.clone().into())).await {
+        Err(gone) if gone.kind == ErrorKind::NoSuchUpload => {
+            recent.recognise(&call, &request, Vec::new()).await?.ok_or(gone)?
+        }
+        reply => reply?.written()?,
+    };
+    let written = add(&call, &request, late, written).await?;
+    recent.remember(Attempt::new(&call, &request), written.etag.clone());
+    Ok(Reply::Written(written))
+}
+
+async fn add(call: &Call, request: &Complete, late: Attributes, written: Written) -> Result<Written> {
     let (key, customer_key) = (request.upload.key.clone(), request.customer_key.clone());
     let mut source = Source::new(call.bucket.clone(), Read::whole(key.clone(), customer_key.clone()));
     let (object, _) = sources::open(call, &source, Action::HeadObject).await?;
@@ -21,7 +49,7 @@ pub async fn add(call: &Call, request: &Complete, late: Attributes, written: Wri
     }
     let mut target = Target { attributes, customer_key, ..Target::plain(key) };
     source.read.conditions.if_match = object.etag.as_ref().map(ETag::quoted);
-    admit::admit_target(call, &mut target)?;
+    limits::admit_target(call, &mut target)?;
     let copy = ObjectCopy { source, target, replace_attributes: true, replace_tags: false };
     match copy::copy_any_size(call.clone(), copy, &object).await {
         Ok(copied) if copied.etag.is_some() => Ok(copied),

@@ -1,8 +1,11 @@
 //! Who may read an object, on an upstream where only the bucket says so.
 
-use super::{Call, bucket_cache::BucketCache, settings, tags};
-use crate::model::{
-    Access, Acl, Action, ErrorKind, Grantee, ObjectRef, Permit, Reply, Result, Right, Statement, policy,
+use std::sync::Arc;
+
+use super::rules;
+use crate::{
+    bridge::common::{Call, bucket_cache::BucketCache},
+    model::{Access, Acl, Action, ErrorKind, Grantee, ObjectRef, Permit, Reply, Result, Right, Statement, policy},
 };
 
 pub type ReaderCache = BucketCache<Readers, 60>;
@@ -16,7 +19,7 @@ pub struct Readers {
 
 impl Readers {
     async fn fetch(call: Call) -> Result<Self> {
-        let policy = settings::get(call.clone(), Action::GetBucketPolicy).await?.policy()?;
+        let policy = rules::get(call.clone(), Action::GetBucketPolicy).await?.policy()?;
         Ok(Self { policy, acl: call.ask(Action::GetBucketAcl).await?.acl()? })
     }
 
@@ -36,9 +39,8 @@ impl Readers {
 }
 
 /// Succeeds if the bucket already lets anyone read the key.
-pub async fn require_public(call: &Call, key: &str) -> Result<()> {
+pub async fn require_public(call: &Call, cache: &ReaderCache, key: &str) -> Result<()> {
     if call.upstream().buckets.settings {
-        let cache = &call.bridge.readers;
         // A refusal never rests on what was remembered.
         cache.forget_if(&call.bucket, |readers| !readers.include_anyone(key));
         // A stranger learns no more than the upstream would tell a stranger.
@@ -54,32 +56,34 @@ pub async fn require_public(call: &Call, key: &str) -> Result<()> {
 }
 
 pub async fn get(call: Call, action: Action) -> Result<Reply> {
-    settings::require_known(&call, &action)?;
+    rules::require_known(&call, &action)?;
     let object = match action {
         Action::GetObjectAcl(object) if !call.upstream().objects.acls => object,
         action => return call.ask(action).await,
     };
-    match tags::find(&call, &object).await {
-        // An object under a customer key refuses a HEAD without it, but exists.
-        Err(error) if error.kind != ErrorKind::InvalidRequest => return Err(error),
-        _ => {}
-    }
+    call.require(object.clone()).await?;
     Ok(Reply::Acl(Readers::fetch(call).await?.acl_of(&object.key)))
 }
 
-pub async fn make_bucket_private(call: Call) -> Result<Reply> {
-    if get(call.clone(), Action::GetBucketAcl).await?.acl()?.grants.is_empty() {
-        return Ok(Reply::Done);
+/// Makes any change to a bucket's settings. Its ACL can only become private.
+pub async fn change(call: Call, cache: Arc<ReaderCache>, action: Action) -> Result<Reply> {
+    if matches!(action, Action::PutBucketAcl) {
+        if get(call.clone(), Action::GetBucketAcl).await?.acl()?.grants.is_empty() {
+            return Ok(Reply::Done);
+        }
+        Right::Manage.require(&call.context, "Changing a bucket's ACL")?;
     }
-    Right::Manage.require(&call.context, "Changing a bucket's ACL")?;
-    settings::change(call, Action::PutBucketAcl).await
+    let outcome = rules::change(call.clone(), action).await;
+    // Also after a failure, which may have come too late to stop the change.
+    cache.forget(&call.bucket);
+    outcome
 }
 
-pub async fn set_on_object(call: Call, object: ObjectRef, access: Access) -> Result<Reply> {
+pub async fn set_on_object(call: Call, cache: Arc<ReaderCache>, object: ObjectRef, access: Access) -> Result<Reply> {
     let grants = get(call.clone(), Action::GetObjectAcl(object.clone())).await?.acl()?.grants;
     match access {
         Access::PublicRead if call.upstream().objects.acls && grants.contains(&PUBLIC) => Ok(Reply::Done),
-        Access::PublicRead => require_public(&call, &object.key).await.map(|()| Reply::Done),
+        Access::PublicRead => require_public(&call, &cache, &object.key).await.map(|()| Reply::Done),
         Access::Private if grants.is_empty() => Ok(Reply::Done),
         Access::Private if call.upstream().objects.acls => {
             Right::Manage.require(&call.context, "Changing an object's ACL")?;

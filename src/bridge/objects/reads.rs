@@ -1,9 +1,11 @@
-//! Reading, writing and deleting objects.
+//! Reads of an object, with the conditions, ranges and parts that the upstream may lack.
 
-use super::{Call, carried, checksums, unknown_length, versions};
-use crate::model::{
-    Action, Body, ByteRange, Conditions, ContentRange, Detail, ETag, Error, ErrorKind, Key, ObjectHead, ObjectRef,
-    PartNumber, Read, Reply, Result, Timestamp, Verdict, Written,
+use crate::{
+    bridge::common::{Call, stored_forms},
+    model::{
+        Action, Body, ByteRange, Conditions, ContentRange, Detail, ETag, Error, ErrorKind, ObjectHead, PartNumber,
+        Read, Reply, Result, S3_PROTOCOL, Timestamp, Verdict, VersionId,
+    },
 };
 
 /// Conditions are judged here too, on the head of the very reply whose body is passed on.
@@ -40,8 +42,8 @@ pub async fn read(call: Call, read: Read, action: fn(Box<Read>) -> Action) -> Re
             }
         }
     }
-    let (mut head, mut body) = reply.map_err(|error| versions::name_missing(read.version.as_ref(), error))?;
-    versions::check_reply(read.version.as_ref(), &head)?;
+    let (mut head, mut body) = reply.map_err(|error| name_missing(read.version.as_ref(), error))?;
+    check_version(read.version.as_ref(), &head)?;
     let asked = sent.range.unwrap_or(ByteRange::From { first: 0, last: None });
     if sent.part.is_none() && head.range.is_some_and(|range| asked.within(range.size) != Some(range)) {
         return Err(Error::bad_reply("it holds a different range from the one asked for"));
@@ -60,7 +62,7 @@ pub async fn read(call: Call, read: Read, action: fn(Box<Read>) -> Action) -> Re
             Verdict::Failed => return Err(Error::precondition_failed()),
         }
     }
-    carried::restore(call.upstream(), &mut head);
+    stored_forms::decode(call.upstream(), &mut head);
     Ok(Reply::Object(head.into(), body))
 }
 
@@ -72,11 +74,6 @@ fn only_part(part: PartNumber, head: &ObjectHead) -> Result<Option<ContentRange>
     Ok(head.length.and_then(|size| ByteRange::From { first: 0, last: None }.within(size)))
 }
 
-/// The head of an object or version, with what is carried restored.
-pub async fn head_of(call: &Call, ObjectRef { key, version }: ObjectRef) -> Result<ObjectHead> {
-    Ok(read(call.clone(), Read { version, ..Read::whole(key, None) }, Action::HeadObject).await?.object()?.0)
-}
-
 fn is_current(validator: &str, head: &ObjectHead) -> bool {
     match Timestamp::parse(validator) {
         Some(date) => head.modified.map(Timestamp::unix) == Some(date.unix()),
@@ -85,41 +82,20 @@ fn is_current(validator: &str, head: &ObjectHead) -> bool {
     }
 }
 
-/// Sends a PutObject or an UploadPart.
-pub async fn write(call: Call, mut action: Action) -> Result<Reply> {
-    let _held = match action {
-        Action::PutObject(put) if put.payload.length.is_none() => {
-            return Box::pin(unknown_length::put(call, *put)).await;
+/// Fails if a server has ignored the version that a read asked for.
+fn check_version(asked: Option<&VersionId>, head: &ObjectHead) -> Result<()> {
+    match (asked, &head.version) {
+        (Some(asked), Some(given)) if asked != given => {
+            Err(Error::bad_reply("it holds another version than the one asked for"))
         }
-        _ => unknown_length::measure_part(&call, &mut action).await?,
-    };
-    send(&call, action).await.map(Reply::Written)
-}
-
-/// The same for a body of known length.
-pub async fn send(call: &Call, mut action: Action) -> Result<Written> {
-    if let Some(payload) = action.payload_mut() {
-        checksums::choose(call, payload);
-    }
-    let written = call.ask(action).await?.written()?;
-    // Every vendor sends one, so a bare 200 comes from something in between.
-    if written.etag.is_none() {
-        return Err(Error::bad_reply("it accepts the upload without an ETag"));
-    }
-    Ok(written)
-}
-
-/// Fails if the bucket or the object is missing.
-pub async fn require_object(call: &Call, key: &Key) -> Result<()> {
-    match call.head(key, None).await {
-        Err(error) if error.kind == ErrorKind::NoSuchKey => Err(explain_missing(call, error).await),
-        // An object under a customer key refuses a HEAD without it, but exists.
-        Err(error) if error.kind != ErrorKind::InvalidRequest => Err(error),
+        (Some(asked), None) if !asked.is_null() && !head.not_modified => Err(Error::no_versioning()),
         _ => Ok(()),
     }
 }
 
-/// A HEAD of an object cannot tell whether it is the bucket that is missing.
-pub async fn explain_missing(call: &Call, error: Error) -> Error {
-    call.ask(Action::HeadBucket).await.err().filter(|missing| missing.kind == ErrorKind::NoSuchBucket).unwrap_or(error)
+/// QingStor has one code for a missing object and a missing version.
+fn name_missing(asked: Option<&VersionId>, error: Error) -> Error {
+    let is_marker = error.details.iter().any(|detail| matches!(detail, Detail::DeleteMarker(_)));
+    let is_exact = is_marker || error.origin(S3_PROTOCOL).is_some();
+    if error.kind == ErrorKind::NoSuchKey && asked.is_some() && !is_exact { Error::no_such_version() } else { error }
 }

@@ -4,8 +4,11 @@ use std::time::Duration;
 
 use tokio::time::timeout;
 
-use super::{Call, bucket_cache::BucketCache, list_uploads};
-use crate::model::{Action, LifecycleRule, Reply, Result, ScheduledAbort, Step, Timestamp, UploadRef};
+use super::list_uploads;
+use crate::{
+    bridge::common::{Call, bucket_cache::BucketCache},
+    model::{Action, LifecycleRule, Reply, Result, ScheduledAbort, Step, Timestamp, UploadRef},
+};
 
 /// The listing waits for each of the two look-ups at most this long.
 const LOOKUP_TIME: Duration = Duration::from_secs(2);
@@ -15,12 +18,12 @@ const DAY: i64 = 24 * 3600;
 pub type RuleCache = BucketCache<Vec<LifecycleRule>, 300>;
 
 /// Never fails: the listing matters more than this header.
-pub async fn work_out(call: &Call, upload: &UploadRef) -> Option<ScheduledAbort> {
+pub async fn work_out(call: &Call, cache: &RuleCache, upload: &UploadRef) -> Option<ScheduledAbort> {
     // Only the owner may read the rules.
     if call.context.is_unsigned() {
         return None;
     }
-    let rules = call.bridge.abort_rules.get(call, fetch_rules).await.ok()?;
+    let rules = cache.get(call, fetch_rules).await.ok()?;
     let in_force = rules.iter().filter(|rule| rule.is_enabled && upload.key.starts_with(&rule.prefix));
     let (days, rule) =
         in_force.filter_map(|rule| Some((rule.days(Step::AbortUploads)?, rule))).min_by_key(|found| found.0)?;

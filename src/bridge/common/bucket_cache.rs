@@ -11,7 +11,7 @@ use tokio::{
     time::{Instant, timeout},
 };
 
-use super::Call;
+use super::call::Call;
 use crate::model::{Bucket, Context, ErrorKind, Result};
 
 const MOST_BUCKETS: usize = 4096;
@@ -91,7 +91,7 @@ fn on_behalf_of_all(call: &Call) -> Call {
     if let Some(trace) = call.context.trace.get() {
         context.trace.get_or_init(|| trace.clone());
     }
-    Call { context: Arc::new(context), ..call.clone() }
+    call.with_context(context)
 }
 
 #[cfg(test)]

@@ -7,13 +7,14 @@ use std::{
 
 use futures_util::{TryFutureExt, TryStreamExt, stream};
 
+use super::common::Terms;
 use crate::model::{Action, Bucket, ETag, PartEvent, Reply, Store};
 
-/// Clients store tags, so this never changes.
+/// Clients store ETags, so this never changes.
 const MARK: &str = "-opaque";
 const MOST_BUCKETS: usize = 4096;
 
-/// The buckets in which such a tag has been met. A listing does not say which of its tags are opaque.
+/// The buckets in which such an ETag has been met. A listing does not say which of its ETags are opaque.
 #[derive(Default)]
 struct Known(RwLock<BTreeSet<Bucket>>);
 
@@ -33,12 +34,15 @@ impl Known {
     }
 }
 
-pub fn around(store: Store) -> Store {
+pub fn layer(beneath: Store, terms: &Arc<Terms>) -> Store {
+    if !terms.client.hex_etag_is_md5 {
+        return beneath;
+    }
     let known = Arc::new(Known::default());
     Store::from_fn(move |mut operation| {
         take_back(&mut operation.action);
         let (known, bucket) = (known.clone(), operation.bucket.clone());
-        Box::pin(store.ask(operation).map_ok(move |reply| mark_reply(reply, &known, &bucket)))
+        Box::pin(beneath.ask(operation).map_ok(move |reply| mark_reply(reply, &known, &bucket)))
     })
 }
 

@@ -1,9 +1,9 @@
 //! A multipart upload of the gateway's own, for a write that no single call can carry.
 
-use super::{Call, complete};
+use super::call::Call;
 use crate::model::{
-    Action, ChecksumPlan, Complete, ETag, ErrorKind, NamedPart, PartNumber, PartTarget, Result, Target, UploadRef,
-    Written,
+    Action, ChecksumPlan, Complete, ETag, ErrorKind, NamedPart, PartNumber, PartTarget, Reply, Result, Target,
+    UploadRef, Written,
 };
 
 /// Aborted if it is dropped before its Complete is sent.
@@ -24,28 +24,21 @@ impl Assembly {
         Ok(Self { call: call.clone(), complete, is_open: true })
     }
 
-    /// In the upstream's numbering.
-    fn next_number(&self) -> PartNumber {
-        self.complete.parts.len() as PartNumber + 1
-    }
-
-    pub fn next_part(&self) -> Result<Box<PartTarget>> {
-        let (number, last) = (self.next_number(), self.call.upstream().limits.last_part);
-        if number > last {
+    pub fn next_part(&mut self) -> Result<Box<PartTarget>> {
+        let (count, last) = (self.complete.parts.len() as PartNumber + 1, self.call.upstream().limits.last_part);
+        let Some(number) = self.call.numbering().to_client(count).filter(|_| count <= last) else {
             return Err(
                 ErrorKind::EntityTooLarge.because(format!("The object needs more than the upstream's {last} parts."))
             );
-        }
-        Ok(PartTarget {
-            upload: self.complete.upload.clone(),
-            number,
-            customer_key: self.complete.customer_key.clone(),
-        }
-        .into())
+        };
+        self.complete.parts.push(NamedPart::new(number, None));
+        let Complete { upload, customer_key, .. } = &self.complete;
+        Ok(PartTarget { upload: upload.clone(), number, customer_key: customer_key.clone() }.into())
     }
 
-    pub fn add(&mut self, part: Written) {
-        self.complete.parts.push(NamedPart::new(self.next_number(), part.etag));
+    /// Notes how the part that was last asked for was written.
+    pub fn add(&mut self, written: Written) {
+        self.complete.parts.last_mut().into_iter().for_each(|part| part.etag = written.etag.clone());
     }
 
     /// `filled` is how sending the parts went, with the tag to give the object, if any.
@@ -56,7 +49,11 @@ impl Assembly {
         let ending = tokio::spawn(async move {
             let upload = complete.upload.clone();
             let error = match filled {
-                Ok(etag) => match complete::send(&call, Complete { etag, ..complete }).await {
+                Ok(etag) => match call
+                    .ask(Action::CompleteMultipartUpload(Complete { etag, ..complete }.into()))
+                    .await
+                    .and_then(Reply::written)
+                {
                     Err(error) if !error.may_still_land() => error,
                     outcome => return outcome,
                 },

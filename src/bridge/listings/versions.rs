@@ -2,13 +2,16 @@
 
 use std::collections::HashSet;
 
-use super::{
-    Call, list_objects, staging,
-    versions::{self, Support},
-};
-use crate::model::{
-    Action, Error, ErrorKind, ListObjects, ListVersions, ObjectEntry, ObjectPage, Reply, Result, VersionEntry,
-    VersionId, VersionMarker, VersionPage, common_prefix,
+use super::objects;
+use crate::{
+    bridge::common::{
+        Call,
+        versioning::{self, Support},
+    },
+    model::{
+        Action, Error, ErrorKind, ListObjects, ListVersions, ObjectEntry, ObjectPage, Reply, Result, VersionEntry,
+        VersionId, VersionMarker, VersionPage, common_prefix,
+    },
 };
 
 const LARGEST_PAGE: u32 = 1000;
@@ -16,12 +19,12 @@ const MOST_CALLS: usize = 1100;
 
 pub async fn list(call: Call, list: ListVersions) -> Result<Reply> {
     let has_versions =
-        call.upstream().objects.s3_versions || matches!(versions::support(&call).await?, Support::Has(_));
+        call.upstream().objects.s3_versions || matches!(versioning::support(&call).await?, Support::Has(_));
     let page = match has_versions {
         true => match fill(&call, &list).await {
             Err(error)
                 if error.kind == ErrorKind::NotImplemented
-                    && !matches!(versions::support(&call).await?, Support::Has(_)) =>
+                    && !matches!(versioning::support(&call).await?, Support::Has(_)) =>
             {
                 None
             }
@@ -39,7 +42,7 @@ pub async fn list(call: Call, list: ListVersions) -> Result<Reply> {
 async fn current_objects(call: Call, list: ListVersions) -> Result<Reply> {
     let ListVersions { prefix, delimiter, after, limit } = list;
     let ask = ListObjects { prefix, delimiter, after: after.key, cursor: None, limit };
-    let ObjectPage { objects, prefixes, owner, next } = list_objects::list(call, ask).await?.objects()?;
+    let ObjectPage { objects, prefixes, owner, next } = objects::list(call, ask).await?.objects()?;
     let version = |(key, object): (&str, &ObjectEntry)| VersionEntry {
         key: key.into(),
         object: object.clone(),
@@ -55,8 +58,8 @@ async fn current_objects(call: Call, list: ListVersions) -> Result<Reply> {
 }
 
 async fn fill(call: &Call, list: &ListVersions) -> Result<VersionPage> {
-    let hidden = staging::hidden_prefix(call);
-    let folds = list_objects::must_fold(call, &list.prefix, &list.delimiter, hidden);
+    let hidden = objects::hidden_prefix(call, &list.prefix);
+    let folds = objects::must_fold(call, &list.prefix, &list.delimiter, hidden);
     // One row more shows whether the page is the last.
     let limit = if folds { LARGEST_PAGE } else { (list.limit + 1).min(LARGEST_PAGE) };
     let mut ask =

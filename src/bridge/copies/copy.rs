@@ -1,9 +1,11 @@
 //! Copies, built from simpler calls where the upstream lacks them.
 
-use super::{Call, admit, assembly::Assembly, list_parts, objects, sources};
-use crate::model::{
-    Action, BodyChecksum, ByteRange, Conditions, ETag, Error, ErrorKind, GIB, ObjectCopy, ObjectHead, PartTarget,
-    Payload, Put, Reply, Result, Source, Target, Written,
+use crate::{
+    bridge::common::{Call, assembly::Assembly, limits, sources},
+    model::{
+        Action, BodyChecksum, ByteRange, Conditions, ETag, Error, ErrorKind, GIB, ObjectCopy, ObjectHead, PartTarget,
+        Payload, Put, Reply, Result, Source, Target, Written,
+    },
 };
 
 pub async fn copy(call: Call, mut copy: ObjectCopy) -> Result<Reply> {
@@ -86,15 +88,7 @@ pub async fn copy_part(call: Call, part: Box<PartTarget>, source: Source) -> Res
     let needs_size = !upstream.uploads.checks_parts || call.client().copied_range;
     let copied = sources::check(&call, &source, range.filter(|_| needs_size)).await?;
     let written = Written { copied, ..call.ask(Action::UploadPartCopy(part.clone(), source.into())).await?.written()? };
-    if written.etag.is_some() {
-        return Ok(Reply::Written(written));
-    }
-    let number = call.bridge.numbering.to_client(part.number);
-    let listed = list_parts::collect(&call, &part.upload, part.number.checked_sub(1), 1).await?.pop();
-    let listed = listed
-        .filter(|listed| Some(listed.number) == number)
-        .ok_or_else(|| Error::bad_reply("the copied part is not listed"))?;
-    Ok(Reply::Written(Written { etag: listed.etag, modified: listed.modified, ..written }))
+    Ok(Reply::Written(written))
 }
 
 /// Copies a source of known size, in parts if it is too large for one call.
@@ -147,11 +141,11 @@ async fn spell_out(call: &Call, copy: &mut ObjectCopy, source: &ObjectHead) -> R
     if !std::mem::replace(&mut copy.replace_tags, true) {
         attributes.tags = sources::tags(call, &copy.source, source).await?;
     }
-    admit::admit_target(call, &mut copy.target)
+    limits::admit_target(call, &mut copy.target)
 }
 
 /// Writes bytes that stream through the gateway from the source.
 async fn relay(call: &Call, write: Action) -> Result<Written> {
-    admit::check_size_against(&write, &call.upstream().limits, "upstream")?;
-    objects::write(call.clone(), write).await?.written()
+    limits::check_size_against(&write, &call.upstream().limits, "upstream")?;
+    call.ask(write).await?.written()
 }

@@ -6,22 +6,24 @@
 
 use std::collections::HashSet;
 
-use super::{Call, staging};
-use crate::model::{
-    Action, Error, ListObjects, ObjectEntry, ObjectMarker, ObjectPage, ObjectRows, Reply, Result, common_prefix,
+use crate::{
+    bridge::common::Call,
+    model::{
+        Action, Error, ListObjects, ObjectEntry, ObjectMarker, ObjectPage, ObjectRows, Reply, Result, common_prefix,
+    },
 };
 
 const LARGEST_PAGE: u32 = 1000;
 /// After this many calls the page goes out short, and says that more follows.
 const MOST_CALLS: usize = 1100;
 
-pub async fn list(call: Call, list: ListObjects) -> Result<Reply> {
-    let hidden = staging::hidden_prefix(&call);
-    list_without(call, list, hidden).await
+/// What the keys to leave out start with. Only the gateway itself can ask for a prefix among them.
+pub fn hidden_prefix(call: &Call, prefix: &str) -> Option<&'static str> {
+    call.terms().reserved_prefix().filter(|reserved| !prefix.starts_with(reserved))
 }
 
-/// Leaves out the keys that start with `hidden`.
-pub async fn list_without(call: Call, list: ListObjects, hidden: Option<&'static str>) -> Result<Reply> {
+pub async fn list(call: Call, list: ListObjects) -> Result<Reply> {
+    let hidden = hidden_prefix(&call, &list.prefix);
     let folds = must_fold(&call, &list.prefix, &list.delimiter, hidden);
     let mut ask = ListObjects { delimiter: if folds { String::new() } else { list.delimiter.clone() }, ..list.clone() };
     let mut filler = Filler { list: &list, folds, page: ObjectPage::default(), last: list.after.clone() };

@@ -2,8 +2,11 @@
 
 use http::Method;
 
-use super::{Call, policies};
-use crate::model::{Action, Detail, Error, ErrorKind, Reply, Result, Verbatim};
+use super::policies;
+use crate::{
+    bridge::common::Call,
+    model::{Action, Detail, Error, ErrorKind, Reply, Result, Verbatim},
+};
 
 pub fn require_known(call: &Call, action: &Action) -> Result<()> {
     if call.upstream().buckets.settings { Ok(()) } else { Err(Error::not_on_upstream(action)) }
@@ -49,9 +52,6 @@ pub async fn change(call: Call, mut action: Action) -> Result<Reply> {
         may_open_versions = policies::may_open_versions(&call, policy);
     }
     let outcome = call.ask(action).await;
-    // Also after a failure, which may have come too late to stop the change.
-    call.bridge.abort_rules.forget(&call.bucket);
-    call.bridge.readers.forget(&call.bucket);
     if may_open_versions && outcome.is_ok() {
         policies::warn_if_versioned(&call).await;
     }

@@ -1,52 +1,11 @@
-//! Refuses what is past a limit or cannot be kept, before any body is read, and puts the rest in
-//! the upstream's terms.
+//! The limits of the two sides, and what the upstream cannot keep.
 
 use http::{HeaderValue, header::CONTENT_DISPOSITION};
 
-use super::{Call, PartMarker, carried};
+use super::{call::Call, stored_forms};
 use crate::model::{
     Abilities, Action, Attributes, ChecksumPlan, Conditions, CustomerKey, Error, ErrorKind, Limits, Result, Target,
 };
-
-pub fn admit(call: &Call, action: &mut Action) -> Result<()> {
-    let upstream = call.upstream();
-    let source = action.source().filter(|source| source.elsewhere.is_none());
-    for key in action.key().into_iter().chain(source.map(|source| &source.read.key)) {
-        check_key(key, &upstream.limits, "upstream")?;
-    }
-    if let Some(source) = source {
-        check_customer_key(upstream, &source.read.customer_key)?;
-    }
-    check_size(call, action)?;
-    match action {
-        Action::PutObject(put) => admit_target(call, &mut put.target),
-        Action::CopyObject(copy) | Action::MoveObject(copy) => admit_target(call, &mut copy.target),
-        Action::CreateMultipartUpload(target) => admit_target(call, target),
-        Action::GetObject(read) | Action::HeadObject(read) | Action::GetObjectAttributes(read) => {
-            read.wants_checksum &= upstream.objects.checksums;
-            check_customer_key(upstream, &read.customer_key)
-        }
-        Action::UploadPart(part, _) | Action::UploadPartCopy(part, _) => {
-            part.number = call.bridge.numbering.to_upstream(part.number)?;
-            check_customer_key(upstream, &part.customer_key)
-        }
-        Action::DeleteObject(delete) => check_conditions(upstream, &delete.conditions),
-        Action::DeleteObjects(deletes) => {
-            deletes.iter().try_for_each(|delete| check_conditions(upstream, &delete.conditions))
-        }
-        Action::CompleteMultipartUpload(complete) => {
-            check_conditions(upstream, &complete.conditions)?;
-            carried::carry(upstream, &mut complete.late)?;
-            check_metadata(upstream, &complete.late.metadata)?;
-            check_customer_key(upstream, &complete.customer_key)
-        }
-        Action::ListParts(list) if call.bridge.settings.part_marker == PartMarker::Inclusive => {
-            list.after = list.after.and_then(|first| first.checked_sub(1));
-            Ok(())
-        }
-        _ => Ok(()),
-    }
-}
 
 /// For a body that the client sends.
 pub fn check_size(call: &Call, action: &Action) -> Result<()> {
@@ -87,7 +46,7 @@ pub fn admit_target(call: &Call, target: &mut Target) -> Result<()> {
         return Err(ErrorKind::InvalidArgument
             .because(format!("The upstream's limit for Content-Disposition is {limit} bytes.")));
     }
-    carried::carry(upstream, &mut target.attributes)?;
+    stored_forms::encode(upstream, &mut target.attributes)?;
     check_metadata(upstream, &target.attributes.metadata)
 }
 
@@ -120,7 +79,7 @@ pub fn check_key(key: &str, limits: &Limits, whose: &str) -> Result<()> {
     Ok(())
 }
 
-fn check_conditions(upstream: &Abilities, conditions: &Conditions) -> Result<()> {
+pub fn check_conditions(upstream: &Abilities, conditions: &Conditions) -> Result<()> {
     if !upstream.objects.write_conditions && (conditions.if_match.is_some() || conditions.if_none_match.is_some()) {
         return Err(ErrorKind::NotImplemented.because(
 "This upstream has no conditional writes (If-Match, If-None-Match). With --conditional-writes the gateway keeps them.",
@@ -129,14 +88,14 @@ fn check_conditions(upstream: &Abilities, conditions: &Conditions) -> Result<()>
     Ok(())
 }
 
-fn check_customer_key(upstream: &Abilities, key: &Option<CustomerKey>) -> Result<()> {
+pub fn check_customer_key(upstream: &Abilities, key: &Option<CustomerKey>) -> Result<()> {
     if key.is_some() && !upstream.objects.customer_keys {
         return Err(Error::not_implemented("customer-key encryption on this upstream"));
     }
     Ok(())
 }
 
-fn check_metadata(upstream: &Abilities, metadata: &[(String, HeaderValue)]) -> Result<()> {
+pub fn check_metadata(upstream: &Abilities, metadata: &[(String, HeaderValue)]) -> Result<()> {
     let (size, limit) =
         (metadata.iter().map(|(name, value)| name.len() + value.len()).sum::<usize>(), upstream.limits.metadata);
     if size > limit {

@@ -1,16 +1,17 @@
 //! Keeps a translated policy from opening more than it says, or warns where that cannot be done.
 
-use super::{Call, staging};
-use crate::model::{Action, Deed, Error, ErrorKind, Reply, Result, Statement};
+use crate::{
+    bridge::common::{Call, RESERVED_PREFIX},
+    model::{Action, Deed, Error, ErrorKind, Reply, Result, Statement},
+};
 
 fn staged_keys() -> String {
-    [staging::ROOT, "*"].concat()
+    [RESERVED_PREFIX, "*"].concat()
 }
 
 /// Takes staged parts out of what a policy allows. A denial would bind the gateway's own account too.
 pub fn spare_staged_parts(call: &Call, policy: &mut [Statement]) -> Result<()> {
-    let is_needed = call.client().limits.smallest_part < call.upstream().limits.smallest_part;
-    if staging::hidden_prefix(call).is_none() || !is_needed {
+    if call.terms().reserved_prefix().is_none() || !call.terms().has_small_parts() {
         return Ok(());
     }
     for statement in policy.iter_mut().filter(|statement| statement.allows) {
@@ -36,20 +37,20 @@ fn would_open(cause: &str) -> Error {
     ErrorKind::NotImplemented.because(format!(
         "{cause} would also open the parts that the gateway stages under {}, so the policy is refused. \
          Allow the objects under other prefixes, or run without --small-parts stage.",
-        staging::ROOT
+        RESERVED_PREFIX
     ))
 }
 
 /// In doubt, it could. After their root, staged keys have only numbers, digests and the word `receipt`.
 fn could_match_staged_key(pattern: &str) -> bool {
-    let could_start = |text: &str| text.starts_with(staging::ROOT) || staging::ROOT.starts_with(text);
+    let could_start = |text: &str| text.starts_with(RESERVED_PREFIX) || RESERVED_PREFIX.starts_with(text);
     let could_occur = |text: &str| match text.starts_with('.') {
         true => could_start(text),
         false => text.chars().all(|c| c.is_ascii_hexdigit() || "partwys-/i".contains(c)),
     };
     match pattern.split_once('*') {
         Some((start, rest)) => could_start(start) && rest.split('*').all(could_occur),
-        None => pattern.starts_with(staging::ROOT),
+        None => pattern.starts_with(RESERVED_PREFIX),
     }
 }
 

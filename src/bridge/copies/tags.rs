@@ -1,38 +1,23 @@
 //! An object's tags, on an upstream that has none: they are metadata, changed by a copy onto itself.
 
-use super::{Call, admit, copy, objects, versions};
-use crate::model::{
-    Action, Attributes, Conditions, ETag, Error, ErrorKind, ObjectCopy, ObjectHead, ObjectRef, Read, Reply, Result,
-    Source, Tags, Target, Versioning,
+use super::copy;
+use crate::{
+    bridge::common::{Call, limits, versioning},
+    model::{
+        Attributes, Conditions, ETag, Error, ErrorKind, ObjectCopy, ObjectRef, Read, Reply, Result, Source, Tags,
+        Target, Versioning,
+    },
 };
 
 const ATTEMPTS: usize = 3;
 
 pub async fn get(call: Call, object: ObjectRef) -> Result<Reply> {
-    if call.upstream().attributes.tagging {
-        return call.ask(Action::GetObjectTagging(object)).await;
-    }
-    Ok(Reply::Tags(find(&call, &object).await?.attributes.tags))
+    Ok(Reply::Tags(call.find(object).await?.attributes.tags))
 }
 
-pub async fn find(call: &Call, object: &ObjectRef) -> Result<ObjectHead> {
-    match objects::head_of(call, object.clone()).await {
-        Err(error) if error.kind == ErrorKind::NoSuchKey => Err(objects::explain_missing(call, error).await),
-        head => head,
-    }
-}
-
-/// `None` deletes them.
-pub async fn set(call: Call, object: ObjectRef, tags: Option<Tags>) -> Result<Reply> {
-    match tags {
-        Some(tags) if call.upstream().attributes.tagging => {
-            return call.ask(Action::PutObjectTagging(object, tags)).await;
-        }
-        None if call.upstream().attributes.tagging => return call.ask(Action::DeleteObjectTagging(object)).await,
-        _ => {}
-    }
+pub async fn set(call: Call, object: ObjectRef, tags: Tags) -> Result<Reply> {
     for _ in 0..ATTEMPTS {
-        match rewrite(&call, &object, tags.clone().unwrap_or_default()).await {
+        match rewrite(&call, &object, tags.clone()).await {
             // The object was replaced meanwhile, so the tags now go on the newer one.
             Err(error) if error.kind == ErrorKind::PreconditionFailed => {}
             outcome => return outcome.map(|()| Reply::Done),
@@ -42,7 +27,7 @@ pub async fn set(call: Call, object: ObjectRef, tags: Option<Tags>) -> Result<Re
 }
 
 async fn rewrite(call: &Call, object: &ObjectRef, tags: Tags) -> Result<()> {
-    let (upstream, head) = (call.upstream(), find(call, object).await?);
+    let (upstream, head) = (call.upstream(), call.find(object.clone()).await?);
     if head.attributes.tags == tags {
         return Ok(());
     }
@@ -50,7 +35,7 @@ async fn rewrite(call: &Call, object: &ObjectRef, tags: Tags) -> Result<()> {
         return Err(Error::not_implemented("changing the tags of a named version on this upstream"));
     }
     let is_kept_version = head.version.as_ref().is_some_and(|version| !version.is_null());
-    if is_kept_version && versions::support(call).await? == versions::Support::Has(Versioning::Suspended) {
+    if is_kept_version && versioning::support(call).await? == versioning::Support::Has(Versioning::Suspended) {
         return Err(ErrorKind::NotImplemented.because(
             "Changing tags rewrites the object on this upstream. While versioning is suspended, that would \
              replace its version null. Enable versioning first.",
@@ -72,7 +57,7 @@ async fn rewrite(call: &Call, object: &ObjectRef, tags: Tags) -> Result<()> {
     let mut target =
         Target { attributes: Attributes { tags, ..head.attributes.clone() }, ..Target::plain(object.key.clone()) };
     target.conditions.if_match = if_match.filter(|_| upstream.objects.write_conditions);
-    admit::admit_target(call, &mut target)?;
+    limits::admit_target(call, &mut target)?;
     let source = Source::new(call.bucket.clone(), read);
     copy::copy_any_size(
         call.clone(),

@@ -2,54 +2,51 @@
 //!
 //! `docs/list-parts.md` gives the reasoning behind each rule.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-
-use futures_util::TryStreamExt;
-
-use super::{Call, abort_date, list_uploads, numbering::Numbering};
-use crate::model::{
-    Action, Error, ErrorKind, LAST_PART, ListParts, Part, PartEvent, PartListing, PartNumber, PartStream, PartsEnd,
-    Reply, Result, UploadRef, collect_parts, next_event,
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering::Relaxed},
 };
 
-/// With the copies that checking and merging make.
-pub const BYTES_PER_HELD_PART: u64 = 384;
+use super::{abort_date, list_uploads};
+use crate::{
+    bridge::common::{Call, Numbering, parts},
+    model::{
+        Action, Error, ErrorKind, LAST_PART, ListParts, Part, PartEvent, PartListing, PartNumber, PartStream, PartsEnd,
+        Reply, Result, UploadRef, next_event,
+    },
+};
 
-pub async fn list(call: Call, list: ListParts) -> Result<Reply> {
-    let numbering = call.bridge.numbering;
-    let after = list.after.and_then(|marker| numbering.marker_to_upstream(marker));
-    let mut pager = Pager::new(&call, after, list.limit, numbering);
-    pager.needs_total = call.client().part_total;
-    pager.cannot_end_on_zero = call.client().zero_marker_is_start;
-    let mut listing = match pager.start(&call, &list.upload).await {
-        Err(error) if error.kind == ErrorKind::NoSuchUpload => {
-            return Err(Box::pin(explain_missing(&call, &list.upload, error)).await);
+/// What listings have learnt of the upstream.
+#[derive(Default)]
+pub struct Lister {
+    pub abort_rules: abort_date::RuleCache,
+    /// The upstream has shown that a part listing's count is the upload's total.
+    counts_are_totals: AtomicBool,
+}
+
+impl Lister {
+    pub async fn list(self: Arc<Self>, call: Call, list: ListParts) -> Result<Reply> {
+        let (numbering, is_for_client) = (call.numbering(), !list.rows_only);
+        let after = list.after.and_then(|marker| numbering.marker_to_upstream(marker));
+        let mut pager = Pager::new(&call, after, list.limit, numbering);
+        pager.needs_total = is_for_client && call.client().part_total;
+        pager.cannot_end_on_zero = is_for_client && call.client().zero_marker_is_start;
+        let PartListing { mut abort, events } = match pager.start(&call, &list.upload).await {
+            Err(error) if is_for_client && error.kind == ErrorKind::NoSuchUpload => {
+                return Err(Box::pin(explain_missing(&call, &list.upload, error)).await);
+            }
+            listing => listing?,
+        };
+        if is_for_client && call.client().abort_dates && call.upstream().uploads.lifecycle_rules {
+            abort = abort_date::work_out(&call, &self.abort_rules, &list.upload).await;
         }
-        listing => listing?,
-    };
-    if call.client().abort_dates && call.upstream().uploads.lifecycle_rules {
-        listing.abort = abort_date::work_out(&call, &list.upload).await;
+        Ok(Reply::Parts(PartListing { abort, events: pager.stream(self, call, list.upload, events) }))
     }
-    Ok(Reply::Parts(PartListing { abort: listing.abort, events: pager.stream(call, list.upload, listing.events) }))
-}
 
-/// Up to `limit` stored parts after an upstream's part number, in the client's numbering.
-pub async fn collect(call: &Call, upload: &UploadRef, after: Option<PartNumber>, limit: u32) -> Result<Vec<Part>> {
-    let mut pager = Pager::new(call, after, limit, call.bridge.numbering);
-    let first = pager.start(call, upload).await?.events;
-    Ok(hold(call, pager.stream(call.clone(), upload.clone(), first)).await?.0)
-}
-
-/// Reads a listing whole, and charges it to the request.
-pub async fn hold(call: &Call, events: PartStream) -> Result<(Vec<Part>, PartsEnd)> {
-    let (context, mut held) = (call.context.clone(), 0);
-    let charged = events.and_then(move |event| {
-        if let PartEvent::Parts(parts) = &event {
-            held += parts.len() as u64 * BYTES_PER_HELD_PART;
-        }
-        std::future::ready(context.keep_memory(held).map(|()| event))
-    });
-    collect_parts(Box::pin(charged)).await
+    pub async fn rows(self: &Arc<Self>, call: &Call, list: ListParts) -> Result<Vec<Part>> {
+        let listing = self.clone().list(call.clone(), list).await?.parts()?;
+        Ok(parts::read_whole(call, listing.events).await?.0)
+    }
 }
 
 /// NOS tells an upload of another key from one that does not exist; the upload listing can too.
@@ -131,10 +128,10 @@ impl Pager {
         let asked = if self.needs_total { self.page_size } else { self.room.saturating_add(2).min(self.page_size) };
         let marker = self.reached.map(|reached| reached + u32::from(self.inclusive));
         self.page = Page { marker, ..Page::default() };
-        Action::ListParts(ListParts { upload: upload.clone(), after: marker, limit: asked })
+        Action::ListParts(ListParts::rows(upload, marker, asked))
     }
 
-    fn stream(mut self, call: Call, upload: UploadRef, mut events: PartStream) -> PartStream {
+    fn stream(mut self, lister: Arc<Lister>, call: Call, upload: UploadRef, mut events: PartStream) -> PartStream {
         Box::pin(async_stream::try_stream! {
             loop {
                 match next_event(&mut events).await? {
@@ -145,7 +142,7 @@ impl Pager {
                         }
                     }
                     PartEvent::End(mut end) => {
-                        if self.conclude(&mut end, &call.bridge.counts_are_totals)? {
+                        if self.conclude(&mut end, &lister.counts_are_totals)? {
                             yield PartEvent::End(end);
                             break;
                         }

@@ -1,0 +1,18 @@
+//! What several layers use. Its calls go to the layer beneath whichever one uses it.
+
+pub mod assembly;
+pub mod bucket_cache;
+mod call;
+pub mod cutter;
+pub mod limits;
+mod numbering;
+pub mod parts;
+pub mod repeats;
+pub mod sources;
+pub mod stored_forms;
+mod terms;
+pub mod versioning;
+
+pub use call::{Call, serve};
+pub use numbering::{Numbering, PartMarker, PartNumbers};
+pub use terms::{RESERVED_PREFIX, SmallParts, Terms};

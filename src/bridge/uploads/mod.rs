@@ -1,0 +1,55 @@
+//! Multipart uploads: their part numbers, their listings, and their two ends.
+
+mod abort_date;
+mod checksums;
+mod complete;
+mod list_parts;
+mod list_uploads;
+
+use std::sync::Arc;
+
+use futures_util::{FutureExt, future::ready};
+
+use super::common::{Call, Terms, repeats::Recent, serve};
+use crate::model::{Action, Error, ListParts, PartTarget, Reply, Result, Source, Store, Written};
+use list_parts::Lister;
+
+pub fn layer(beneath: Store, terms: &Arc<Terms>) -> Store {
+    let (lister, recent) = (Arc::<Lister>::default(), Arc::<Recent>::default());
+    serve(beneath, terms, move |call, action| match action {
+        Action::ListParts(list) => Box::pin(lister.clone().list(call, list)),
+        Action::ListMultipartUploads(list) => Box::pin(list_uploads::list(call, *list)),
+        Action::UploadPart(part, payload) => match renumber(&call, part) {
+            Ok(part) => call.pass_on(Action::UploadPart(part, payload)),
+            Err(refusal) => Box::pin(ready(Err(refusal))),
+        },
+        Action::UploadPartCopy(part, source) => Box::pin(copy_part(call, lister.clone(), part, source)),
+        Action::CompleteMultipartUpload(request) => {
+            Box::pin(complete::complete(call, lister.clone(), recent.clone(), *request))
+        }
+        Action::AbortMultipartUpload(upload) => Box::pin(complete::abort(call, recent.clone(), upload)),
+        action if action.changes_settings() => {
+            let lister = lister.clone();
+            // Also after a failure, which may have come too late to stop the change.
+            Box::pin(call.ask(action).inspect(move |_| lister.abort_rules.forget(&call.bucket)))
+        }
+        action => call.pass_on(action),
+    })
+}
+
+fn renumber(call: &Call, mut part: Box<PartTarget>) -> Result<Box<PartTarget>> {
+    part.number = call.numbering().to_upstream(part.number)?;
+    Ok(part)
+}
+
+/// A reply without an ETag gets it from the listing.
+async fn copy_part(call: Call, lister: Arc<Lister>, part: Box<PartTarget>, source: Box<Source>) -> Result<Reply> {
+    let (number, list) = (part.number, ListParts::rows(&part.upload, part.number.checked_sub(1), 1));
+    let written = call.ask(Action::UploadPartCopy(renumber(&call, part)?, source)).await?.written()?;
+    if written.etag.is_some() {
+        return Ok(Reply::Written(written));
+    }
+    let listed = lister.rows(&call, list).await?.pop().filter(|listed| listed.number == number);
+    let listed = listed.ok_or_else(|| Error::bad_reply("the copied part is not listed"))?;
+    Ok(Reply::Written(Written { etag: listed.etag, modified: listed.modified, ..written }))
+}
