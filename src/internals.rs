@@ -2,7 +2,6 @@
 
 use std::{net::SocketAddr, sync::Arc};
 
-use arc_swap::ArcSwap;
 use bytes::Bytes;
 use futures_util::{FutureExt, stream};
 use http::Request;
@@ -10,31 +9,31 @@ use http::Request;
 use crate::{
     Config,
     model::{Action, Body, Bucket, Context, Dialect, Operation, PartListing, Reply, Result, collect_parts},
-    net::inbound::{Live, Workers, listener},
+    net::inbound::listener,
     protocol::{
         self, Content, Input, ServerCodec,
         listing::{read_parts, write_parts},
         request::{Head, Served},
         upstream::{KeyListing, Reader},
     },
-    stack::{self, Shared},
+    server,
+    stack::{self, Shared, Stack},
 };
 
 /// Runs a gateway on the configured address until the runtime ends.
 pub fn spawn_gateway(config: &Config) -> std::io::Result<SocketAddr> {
-    spawn(config, Live::new(config, &Shared::new(config)))
+    spawn(config, server::pooled(config, &Shared::new(config)))
 }
 
 /// Serves the configured dialect from an in-memory store. The upstream's settings are not used.
 pub fn spawn_memory_store(config: &Config, smallest_part: u64) -> std::io::Result<SocketAddr> {
-    spawn(config, Live::with_stack(config, stack::in_memory(config, smallest_part)))
+    spawn(config, stack::in_memory(config, smallest_part))
 }
 
-fn spawn(config: &Config, live: Live) -> std::io::Result<SocketAddr> {
+fn spawn(config: &Config, stack: Stack) -> std::io::Result<SocketAddr> {
     let listener = listener::bind(config.listen)?;
     let address = listener.local_addr()?;
-    let live = Arc::new(ArcSwap::from_pointee(live));
-    tokio::spawn(listener::serve(listener, live, Workers::current(), std::future::pending()));
+    server::spawn(listener, config, stack);
     Ok(address)
 }
 
@@ -66,7 +65,7 @@ impl Codecs {
 
     fn head(&self, request: &Request<()>) -> Result<Head> {
         let context = Arc::new(Context::new(request.method().clone(), request.uri().clone(), Default::default()));
-        Head::parse(context, request.headers().clone(), stack::site(&self.0).into(), self.server())
+        Head::parse(context, request.headers().clone(), self.0.site().into(), self.server())
     }
 
     fn decode(&self, request: &Request<()>) -> Result<(Head, Served)> {

@@ -47,6 +47,7 @@ mod memory;
 mod model;
 mod net;
 mod protocol;
+mod server;
 mod stack;
 mod telemetry;
 

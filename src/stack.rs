@@ -8,13 +8,13 @@ use tower::{BoxError, Service, ServiceBuilder, layer::layer_fn};
 
 use crate::{
     bridge::{self, PartMarker, PartNumbers, SmallParts, Terms},
-    config::{Anonymous, Config, UpstreamConfig, locks::Locks},
+    config::{Config, UpstreamConfig, locks::Locks},
     layer::{
         authenticate::Authenticate,
         authorize::Authorize,
         call_upstream::{CallUpstream, Upstream},
-        cors::{self, Cors, Forget, Listed, Origins, RuleCache},
-        form::{Door, Form},
+        cors::{self, Cors, Forget, RuleCache},
+        form::Form,
         gate::{self, Gate},
         identify::Identify,
         limit::Limit,
@@ -27,11 +27,8 @@ use crate::{
         translate::Translate,
     },
     locks, memory,
-    model::{Abilities, Body, BucketPatterns, Budget, Caller, Store},
-    protocol::{
-        self,
-        request::{Placement, Site},
-    },
+    model::{Abilities, Body, BucketPatterns, Budget, Store},
+    protocol::{self, request::Site},
     telemetry::{RequestMeters, UpstreamMeters},
 };
 
@@ -58,34 +55,23 @@ impl Shared {
             locks: locks::State::default(),
         }
     }
+
+    /// What connections and requests may reserve under these settings.
+    pub fn memory(&self, config: &Config) -> Budget {
+        self.memory.limited_to(config.limits.memory.for_requests())
+    }
 }
 
 /// From a client's HTTP request down to the choice of upstream.
 pub fn front(config: &Config, shared: &Shared, site: Site, routes: Route) -> Stack {
-    let (codec, meters) = (protocol::server(config.dialect), &shared.meters);
-    let (client_idle, access_log) = (config.timeouts.client_idle, config.log.access);
-    let memory = shared.memory.limited_to(config.limits.memory.for_requests());
-    // A client's own time-out is unknown, but the spaces must at least outpace ours.
-    let keep_alive = config.timeouts.keep_alive.min(client_idle / 2);
-    let routed = config.upstreams.iter().any(|upstream| !upstream.buckets.matches_all());
-    let anonymous = match config.anonymous {
-        Anonymous::Deny => None,
-        mode => Some(Arc::new(Caller::anonymous(mode == Anonymous::Forward))),
-    };
-    // Any web page can post a form, so an unsigned one never gets the gateway's keys.
-    let forwarded = anonymous.clone().filter(|caller| caller.forwarded_unsigned);
-    let keys = config.keys.clone();
-    let door = Arc::new(Door { codec, keys, anonymous: forwarded, patience: client_idle, meters: meters.clone() });
+    let (codec, site, memory) = (protocol::server(config.dialect), Arc::new(site), shared.memory(config));
+    let (keys, meters, client_idle) = (&config.keys, &shared.meters, config.timeouts.client_idle);
+    let (access_log, keep_alive, routed) = (config.log.access, config.keep_alive(), config.is_routed());
     let limit = Limit { requests: config.limits.requests, meters: meters.clone() };
     let cache = Arc::new(RuleCache::new(routes.clone(), codec.names().prefix));
-    let origins = match &config.cors_origins[..] {
-        // A bucket's rules were written for pages that must sign, and these would not have to.
-        [] if config.anonymous == Anonymous::Sign => Origins::Nobody,
-        [] => Origins::Buckets(cache.clone()),
-        listed => Origins::Listed(Listed::new(listed, codec.names()).into()),
-    };
-    let site = Arc::new(site);
-    let policy = Arc::new(cors::Policy { origins, codec, site: site.clone(), limit: limit.clone() });
+    let policy =
+        Arc::new(cors::Policy { origins: config.origins(&cache), codec, site: site.clone(), limit: limit.clone() });
+    let authenticate = |anonymous| Authenticate { codec, keys: keys.clone(), anonymous, meters: meters.clone() };
     ServiceBuilder::new()
         // Outermost, so that every request has an id and is counted until its body ends.
         .layer(layer_fn(|inner| Observe {
@@ -103,28 +89,15 @@ pub fn front(config: &Config, shared: &Shared, site: Site, routes: Route) -> Sta
         .layer(gate::layer(Identify { codec, site }))
         // Before the signature, which is the first real work.
         .layer(gate::layer(limit))
-        .layer(layer_fn(|inner| Form { inner, door: door.clone() }))
+        .layer(layer_fn(|inner| Form::new(inner, authenticate(config.anonymous_form_caller()), client_idle)))
         // Before any other body is read, so a stranger never gets 100 Continue.
-        .layer(gate::layer(Authenticate { codec, keys: config.keys.clone(), anonymous, meters: meters.clone() }))
+        .layer(gate::layer(authenticate(config.anonymous_caller())))
         .layer(gate::layer(Authorize { meters: meters.clone(), routed }))
         .layer(layer_fn(|inner| Translate { inner, codec, keep_alive, documents: shared.documents.clone() }))
         // Again, for the names that only decoding brings out.
         .layer(gate::layer(Authorize { meters: meters.clone(), routed }))
         .layer(layer_fn(|inner| Forget { inner, cache: cache.clone() }))
         .service(routes)
-}
-
-pub fn site(config: &Config) -> Site {
-    let place = |upstream: &UpstreamConfig| Placement {
-        buckets: upstream.buckets.clone(),
-        region: upstream.endpoint.region.clone(),
-        is_native: config.dialect.is_understood_by(upstream.dialect),
-    };
-    Site {
-        domains: config.domains.clone(),
-        tls: config.tls.is_some(),
-        upstreams: config.upstreams.iter().map(place).collect(),
-    }
 }
 
 /// For a bridge between the client's dialect and a store with these abilities.
@@ -174,7 +147,7 @@ pub fn gateway<S: Transport>(config: &Config, shared: &Shared, transport: impl F
         let terms = Terms { part_marker: config.part_marker, small_parts: upstream.small_parts, ..terms };
         (upstream.buckets.clone(), bridge::around(store, terms))
     };
-    front(config, shared, site(config), Route(config.upstreams.iter().map(route).collect()))
+    front(config, shared, config.site(), Route(config.upstreams.iter().map(route).collect()))
 }
 
 /// The configured dialect over an in-memory store, in place of the upstreams.
@@ -182,7 +155,7 @@ pub fn in_memory(config: &Config, smallest_part: u64) -> Stack {
     let shared = Shared::new(config);
     let terms = terms(config, &shared, memory::ABILITIES, PartNumbers::Keep, "us-east-1");
     let store = bridge::around(memory::store(smallest_part), terms);
-    let mut site = site(config);
+    let mut site = config.site();
     site.upstreams.iter_mut().for_each(|placement| placement.is_native = false);
     front(config, &shared, site, Route([(BucketPatterns::default(), store)].into()))
 }

@@ -1,8 +1,7 @@
 //! `partway demo`: a gateway in each direction, each before an in-memory store.
 
-use std::{net::SocketAddr, sync::Arc};
+use std::net::SocketAddr;
 
-use arc_swap::ArcSwap;
 use http::{HeaderMap, header::AUTHORIZATION};
 use tower::BoxError;
 
@@ -13,13 +12,10 @@ use super::{
 };
 use crate::{
     config::Config,
-    model::{Action, Bucket, Dialect, MIB, UploadRef},
-    net::{
-        inbound::{Live, Workers, listener},
-        outbound::Pool,
-        signals,
-    },
-    stack::{self, Shared, Stack},
+    model::{Action, Bucket, Budget, Dialect, MIB, UploadRef},
+    net::{inbound::listener, signals},
+    server,
+    stack::{self, Shared},
 };
 
 const BUCKET: &str = "demo-bucket";
@@ -78,14 +74,9 @@ fn config(
     ))?)
 }
 
-fn spawn(listener: tokio::net::TcpListener, config: &Config, stack: Stack) {
-    let live = Arc::new(ArcSwap::from_pointee(Live::with_stack(config, stack)));
-    tokio::spawn(listener::serve(listener, live, Workers::current(), std::future::pending()));
-}
-
 fn client_of(dialect: Dialect, address: SocketAddr, recorder: &Recorder) -> Result<BucketClient, BoxError> {
     let config = config(dialect, "deny", dialect, address)?;
-    let pool = Pool::new(&config.upstreams[0], config.timeouts.connect);
+    let pool = config.pool(&config.upstreams[0], Budget::default());
     Ok(BucketClient {
         store: stack::back(&config, &config.upstreams[0], recorder.around(pool, "")),
         bucket: Bucket::new(BUCKET)?,
@@ -111,11 +102,11 @@ async fn start_pair(
 
     let smallest_part = if upstream == Dialect::QingStor { 4 * MIB } else { 5 * MIB };
     let settings = config(upstream, "deny", upstream, store_address)?;
-    spawn(store, &settings, stack::in_memory(&settings, smallest_part));
+    server::spawn(store, &settings, stack::in_memory(&settings, smallest_part));
 
     let (settings, upstream_calls) = (config(client, "sign", upstream, store_address)?, Recorder::default());
-    let transport = |upstream: &_| upstream_calls.around(Pool::new(upstream, settings.timeouts.connect), "&upload_id=");
-    spawn(gateway, &settings, stack::gateway(&settings, &Shared::new(&settings), transport));
+    let transport = |upstream: &_| upstream_calls.around(settings.pool(upstream, Budget::default()), "&upload_id=");
+    server::spawn(gateway, &settings, stack::gateway(&settings, &Shared::new(&settings), transport));
 
     let native = client_of(upstream, store_address, &Recorder::default())?;
     native.ask(Action::CreateBucket).await?;

@@ -5,6 +5,7 @@ mod check;
 mod completions;
 mod demo;
 mod recorder;
+mod reload;
 mod serve;
 
 use std::process::ExitCode;

@@ -8,14 +8,15 @@ use std::sync::{
 use arc_swap::ArcSwap;
 use tower::BoxError;
 
+use super::reload::Reloader;
 use crate::{
     config::{Config, Files, Overrides, otel},
     net::{
-        inbound::{Live, Workers, admin, listener},
+        inbound::{Workers, admin, listener},
         outbound::Collector,
-        reload::Reloader,
         signals,
     },
+    server,
     stack::Shared,
     telemetry::{Exporter, logging},
 };
@@ -24,7 +25,7 @@ pub async fn run(overrides: Overrides) -> Result<(), BoxError> {
     let (mut stop, hangup) = (signals::Stop::new()?, signals::hangup()?);
     let mut files = Files::default();
     let config = Config::load(&overrides, &mut files)?;
-    logging::install(&config.log);
+    logging::install(config.log.format, config.log.level);
     let exporter = Exporter::install()?;
     // A platform may set these variables for every pod, so a mistake in them does not stop the gateway.
     let collector = otel::collector(&|name| std::env::var_os(name));
@@ -35,7 +36,7 @@ pub async fn run(overrides: Overrides) -> Result<(), BoxError> {
 
     let (data, admin) = (listener::bind(config.listen)?, listener::bind(config.admin_listen)?);
     let (shared, workers) = (Shared::new(&config), Workers::for_each_cpu()?);
-    let live = Arc::new(ArcSwap::from_pointee(Live::new(&config, &shared)));
+    let current = Arc::new(ArcSwap::new(server::settings(&config, server::pooled(&config, &shared))));
     let ready = Arc::new(AtomicBool::new(true));
     tracing::info!(
         address = %data.local_addr()?,
@@ -51,18 +52,15 @@ pub async fn run(overrides: Overrides) -> Result<(), BoxError> {
     }
     config.start_renewals(None);
     tokio::spawn(admin::serve(admin, exporter, ready.clone()));
-    tokio::spawn(Reloader { overrides, current: config, files, shared, live: live.clone() }.run(hangup));
+    tokio::spawn(Reloader { overrides, config, files, shared, current: current.clone() }.run(hangup));
 
-    let (stop_accepting, stopped) = tokio::sync::oneshot::channel();
-    let serving = tokio::spawn(listener::serve(data, live.clone(), workers, async { _ = stopped.await }));
+    let (begin_shutdown, stopped) = tokio::sync::oneshot::channel();
+    let serving = tokio::spawn(listener::serve(data, current, workers, async { _ = stopped.await }));
     stop.requested().await;
     ready.store(false, Relaxed);
     tracing::info!("shutting down");
-    let delay = live.load().timeouts.shutdown_delay;
+    let _ = begin_shutdown.send(());
     let drained = async {
-        // A load balancer may send new connections until it has seen that the gateway is unready.
-        tokio::time::sleep(delay).await;
-        let _ = stop_accepting.send(());
         let outcome = serving.await;
         if let Some(export) = export {
             export.finish().await;

@@ -5,7 +5,7 @@ use std::{net::SocketAddr, sync::Arc, time::Duration};
 use tracing::Level;
 
 use super::{
-    Anonymous, Config, ConfigError, Files, Limits, Log, LogFormat, Timeouts, UpstreamConfig, keys,
+    Anonymous, Config, ConfigError, Files, Limits, Log, Timeouts, UpstreamConfig, keys,
     memory::MemoryLimit,
     section::Section,
     tls, upstream,
@@ -14,6 +14,7 @@ use super::{
 use crate::{
     bridge::PartMarker,
     model::{Dialect, MIB},
+    telemetry::logging::LogFormat,
 };
 
 pub fn build(mut root: Section, files: &mut Files) -> Result<Config, ConfigError> {

@@ -10,10 +10,10 @@ use rustls::{
 use secrecy::SecretString;
 
 use super::{
-    ConfigError, Files,
+    ConfigError, Files, hosts,
     keys::key_text,
     section::Section,
-    tls, upstream,
+    tls,
     values::{self, choice},
 };
 
@@ -92,7 +92,7 @@ fn times(upstream: &mut Section) -> Result<Times, ConfigError> {
 }
 
 fn etcd(section: &mut Section, files: &mut Files) -> Result<Etcd, ConfigError> {
-    let url = |text: &str| upstream::url(text).map_err(|fault| fault.replace("pek3b.qingstor.com", "etcd:2379"));
+    let url = |text: &str| hosts::url(text).map_err(|fault| fault.replace("pek3b.qingstor.com", "etcd:2379"));
     let urls = section.list("etcd", |text| url(text).map(|_| text.into()))?.unwrap_or_default();
     let (schemes, endpoints): (Vec<_>, Vec<_>) = urls.iter().flat_map(|text| url(text)).unzip();
     if !(1..=MOST_ENDPOINTS).contains(&endpoints.len()) {

@@ -1,8 +1,10 @@
 //! Flags, environment and TOML into one validated [`Config`].
 
 mod build;
+mod derived;
 mod files;
 mod flags;
+mod hosts;
 mod identity;
 mod keys;
 pub mod locks;
@@ -23,6 +25,7 @@ use crate::{
     model::{BucketPatterns, Dialect},
     net::outbound::{Proxy, identity::Renewal},
     protocol::{signing::Keyring, upstream::Endpoint},
+    telemetry::logging::LogFormat,
 };
 
 pub use files::Files;
@@ -130,10 +133,4 @@ pub struct Log {
     pub format: LogFormat,
     pub level: tracing::Level,
     pub access: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum LogFormat {
-    Text,
-    Json,
 }

@@ -11,15 +11,10 @@ use http::{Method, Response};
 use tokio::time::timeout;
 use tower::{Service, ServiceExt};
 
-use super::ClientRequest;
+use super::{ClientRequest, authenticate::Authenticate};
 use crate::{
-    model::{Body, Caller, Error, ErrorKind, OperationName, Result},
-    protocol::{
-        ServerCodec,
-        form::{self, Accepted, Confirm, LONGEST_FIELDS},
-        signing::Keyring,
-    },
-    telemetry::RequestMeters,
+    model::{Body, Error, ErrorKind, OperationName, Result},
+    protocol::form::{self, Accepted, Confirm, LONGEST_FIELDS},
 };
 
 /// The fields are held as they came, parsed, expanded and as headers.
@@ -27,34 +22,29 @@ const FIELDS_FACTOR: u64 = 4;
 
 #[derive(Clone)]
 pub struct Form<S> {
-    pub inner: S,
-    pub door: Arc<Door>,
-}
-
-/// What decides whether a form is let in.
-pub struct Door {
-    pub codec: &'static dyn ServerCodec,
-    pub keys: Arc<Keyring>,
-    /// Who an unsigned form is taken to be, if it is let in.
-    pub anonymous: Option<Arc<Caller>>,
+    inner: S,
+    authenticate: Arc<Authenticate>,
     /// For all the fields together, since the sender is a stranger until they have come.
-    pub patience: Duration,
-    pub meters: Arc<RequestMeters>,
+    patience: Duration,
 }
 
-impl Door {
-    async fn admit(&self, mut request: ClientRequest) -> Result<(ClientRequest, Confirm)> {
+impl<S> Form<S> {
+    pub fn new(inner: S, authenticate: Authenticate, patience: Duration) -> Self {
+        Self { inner, authenticate: Arc::new(authenticate), patience }
+    }
+
+    async fn admit(&mut self, mut request: ClientRequest) -> Result<(ClientRequest, Confirm)> {
+        let Authenticate { codec, keys, anonymous, meters } = &*self.authenticate;
         let (head, body) = (&mut request.head, std::mem::take(&mut request.body));
         head.context.keep_memory(body.length().unwrap_or(u64::MAX).min(LONGEST_FIELDS as u64) * FIELDS_FACTOR)?;
         let late = |_| {
             ErrorKind::RequestTimeout.because(format!("The form's fields did not arrive within {:?}.", self.patience))
         };
         let (fields, file) = timeout(self.patience, form::read(head, body)).await.map_err(late)??;
-        let refused = |refusal: &Error| self.meters.auth_failure(refusal.kind);
-        let Accepted { caller, sizes, confirm } =
-            self.codec.accept_form(head, &fields, &self.keys).inspect_err(refused)?;
+        let refused = |refusal: &Error| meters.auth_failure(refusal.kind);
+        let Accepted { caller, sizes, confirm } = codec.accept_form(head, &fields, keys).inspect_err(refused)?;
         let unsigned = || ErrorKind::AccessDenied.because("The form is not signed. It needs a policy and a signature.");
-        let caller = caller.or_else(|| self.anonymous.clone()).ok_or_else(unsigned).inspect_err(refused)?;
+        let caller = caller.or_else(|| anonymous.clone()).ok_or_else(unsigned).inspect_err(refused)?;
         head.context.caller.get_or_init(|| caller);
         request.body = file.into_body(sizes)?;
         Ok((request, confirm))
@@ -77,10 +67,10 @@ where
         if (request.name, request.head.method()) != (OperationName::PutObject, &Method::POST) {
             return Either::Left(self.inner.call(request));
         }
-        let Self { inner, door } = self.clone();
+        let mut form = self.clone();
         Either::Right(Box::pin(async move {
-            let (request, confirm) = door.admit(request).await?;
-            let mut response = inner.oneshot(request).await?;
+            let (request, confirm) = form.admit(request).await?;
+            let mut response = form.inner.oneshot(request).await?;
             confirm(&mut response);
             Ok(response)
         }))

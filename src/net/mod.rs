@@ -1,11 +1,10 @@
-//! Sockets in both directions, reloading and shutdown.
+//! Sockets in both directions, and signals.
 
 pub mod inbound;
 mod nudge;
 pub mod outbound;
 mod pace;
 mod read_size;
-pub mod reload;
 pub mod signals;
 
 use tokio::io::{AsyncRead, AsyncWrite};

@@ -3,17 +3,20 @@
 use tracing::{Level, level_filters::LevelFilter};
 use tracing_subscriber::{filter::Targets, fmt, prelude::*};
 
-use crate::config::{Log, LogFormat};
-
 pub const ACCESS_TARGET: &str = "partway::access";
 
-pub fn install(log: &Log) {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LogFormat {
+    Text,
+    Json,
+}
+
+pub fn install(format: LogFormat, level: Level) {
     // Libraries stay silent: their debug output can hold header values.
-    let targets = Targets::new()
-        .with_target("partway", LevelFilter::from_level(log.level))
-        .with_target(ACCESS_TARGET, Level::INFO);
+    let targets =
+        Targets::new().with_target("partway", LevelFilter::from_level(level)).with_target(ACCESS_TARGET, Level::INFO);
     let layer = fmt::layer().with_writer(std::io::stderr).with_target(false).log_internal_errors(false);
-    let layer = match log.format {
+    let layer = match format {
         LogFormat::Text => layer.boxed(),
         LogFormat::Json => layer.json().flatten_event(true).with_current_span(false).with_span_list(false).boxed(),
     };

@@ -7,8 +7,8 @@ use std::{
 
 use crate::{
     config::{
+        hosts::is_aws,
         overrides::{Environment, variable},
-        upstream::is_aws,
         values,
     },
     net::outbound::{

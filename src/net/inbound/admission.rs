@@ -1,6 +1,6 @@
 //! Whether there is memory for another connection.
 
-use super::Live;
+use super::Settings;
 use crate::model::Reservation;
 
 /// A connection's task and first buffers.
@@ -14,15 +14,15 @@ const HTTP2: u64 = 192 << 10;
 const ADMITTED_UP_TO: u64 = 14;
 const EXCESS_UP_TO: u64 = 15;
 
-pub fn connection(live: &Live, is_excess: bool) -> Option<Reservation> {
-    reserve(live, is_excess, if live.tls.is_some() { TLS } else { PLAIN })
+pub fn connection<S>(settings: &Settings<S>, is_excess: bool) -> Option<Reservation> {
+    reserve(settings, is_excess, if settings.tls.is_some() { TLS } else { PLAIN })
 }
 
-pub fn http2(live: &Live, is_excess: bool) -> Option<Reservation> {
-    reserve(live, is_excess, HTTP2)
+pub fn http2<S>(settings: &Settings<S>, is_excess: bool) -> Option<Reservation> {
+    reserve(settings, is_excess, HTTP2)
 }
 
-fn reserve(live: &Live, is_excess: bool, bytes: u64) -> Option<Reservation> {
-    let mut share = live.memory.up_to_sixteenths(if is_excess { EXCESS_UP_TO } else { ADMITTED_UP_TO }).reserve();
+fn reserve<S>(settings: &Settings<S>, is_excess: bool, bytes: u64) -> Option<Reservation> {
+    let mut share = settings.memory.up_to_sixteenths(if is_excess { EXCESS_UP_TO } else { ADMITTED_UP_TO }).reserve();
     share.grow_to(bytes).ok().map(|()| share)
 }

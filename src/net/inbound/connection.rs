@@ -8,7 +8,6 @@ use std::{
     time::Duration,
 };
 
-use arc_swap::ArcSwap;
 use futures_util::{
     FutureExt, TryFutureExt,
     future::{self, Either},
@@ -26,18 +25,17 @@ use tokio::{
     time::{sleep, timeout},
 };
 use tokio_rustls::TlsAcceptor;
-use tower::Service;
 
 use super::{
-    Live, admission,
+    admission,
     buffers::{Buffers, LARGE_READ, LARGEST_HEAD},
     header_case,
     reply_body::{self, Tracked},
+    settings::{Current, HttpService, Timeouts},
     socket::{Activity, Socket, Working},
     watch::Watch,
 };
 use crate::{
-    config::Timeouts,
     layer::limit::{ExcessConnection, STREAM_WINDOW},
     model::{Budget, Reservation},
     net::{Io, nudge::Nudged, pace::Paced},
@@ -53,19 +51,18 @@ const CROWDED_PAST: u64 = 8;
 const RESET_PAST: u64 = 17;
 const CROWDED_INTERVAL: Duration = Duration::from_secs(1);
 
-#[derive(Clone)]
-pub struct Connection {
-    pub live: Arc<ArcSwap<Live>>,
+pub struct Connection<S> {
+    pub current: Current<S>,
     pub stopping: watch::Receiver<bool>,
     /// The limit that it is past, if any.
     pub excess: Option<ExcessConnection>,
 }
 
-impl Connection {
+impl<S: HttpService> Connection<S> {
     pub async fn serve(self, stream: TcpStream, _charge: Reservation) {
         let activity = Arc::new(Activity { mid_head: true.into(), ..Activity::default() });
         let socket = Socket::new(Nudged::new(stream), activity.clone());
-        let (tls, timeouts, excess) = (self.live.load().tls.clone(), self.live.load().timeouts, self.excess);
+        let (tls, timeouts, excess) = (self.current.load().tls.clone(), self.current.load().timeouts, self.excess);
         // Boxed, so that a plain connection does not carry room for TLS.
         let serving = match tls {
             None => self.http1(socket, activity, timeouts).boxed(),
@@ -89,13 +86,13 @@ impl Connection {
 
     async fn http1(self, io: impl Io + 'static, activity: Arc<Activity>, timeouts: Timeouts) {
         let silence = watchdog(activity.clone(), timeouts.client_headers, timeouts.client_idle);
-        let crowded = crowded(self.live.clone(), activity.clone());
-        let (live, excess) = (self.live, self.excess);
-        let io = Buffers::new(io, activity.clone(), &live.load().memory, live.load().stack.meters.shed_memory.clone());
+        let crowded = crowded(self.current.clone(), activity.clone());
+        let (current, excess) = (self.current, self.excess);
+        let io = Buffers::new(io, activity.clone(), &current.load().memory, current.load().meters.shed_memory.clone());
         let pace = io.pace.clone();
         let service = service_fn(move |request| {
             let pace = pace.clone();
-            handle(&live, &activity, excess, request).map_ok(|response| response.map(|body| Paced { body, pace }))
+            handle(&current, &activity, excess, request).map_ok(|response| response.map(|body| Paced { body, pace }))
         });
         let mut builder = http1::Builder::new();
         builder
@@ -114,15 +111,15 @@ impl Connection {
     }
 
     async fn http2(mut self, io: impl Io + 'static, timeouts: Timeouts) {
-        let charge = admission::http2(&self.live.load(), self.excess.is_some());
+        let charge = admission::http2(&self.current.load(), self.excess.is_some());
         if charge.is_some() {
             return self.streams(io, timeouts).await;
         }
         self.excess = Some(ExcessConnection::Memory);
-        let charge = admission::http2(&self.live.load(), true);
+        let charge = admission::http2(&self.current.load(), true);
         match charge {
             Some(_) => _ = timeout(EXCESS_LIFETIME, self.streams(io, timeouts).boxed()).await,
-            None => self.live.load().stack.meters.shed_memory.increment(1),
+            None => self.current.load().meters.shed_memory.increment(1),
         }
     }
 
@@ -130,14 +127,14 @@ impl Connection {
         // Not the socket's: pings move bytes too, so only requests and their replies count.
         let activity = Arc::new(Activity::default());
         let silence = watchdog(activity.clone(), timeouts.client_idle, timeouts.client_idle);
-        let (live, excess) = (self.live, self.excess);
+        let (current, excess) = (self.current, self.excess);
         let service = service_fn(move |request| {
             // Refusals that are not read take memory too, so at last a stream is only reset.
-            if live.load().memory.up_to_sixteenths(RESET_PAST).is_overdrawn() {
-                live.load().stack.meters.shed_memory.increment(1);
+            if current.load().memory.up_to_sixteenths(RESET_PAST).is_overdrawn() {
+                current.load().meters.shed_memory.increment(1);
                 return Either::Left(future::err(Budget::refusal()));
             }
-            let response = handle(&live, &activity, excess, request).map_err(|never| match never {});
+            let response = handle(&current, &activity, excess, request).map_err(|never| match never {});
             Either::Right(
                 response
                     .map_ok(move |response| response.map(|body| reply_body::per_stream(body, timeouts.client_idle))),
@@ -159,18 +156,18 @@ impl Connection {
 }
 
 /// Each request takes the settings in force when it starts, so a reload needs no new connection.
-fn handle(
-    live: &ArcSwap<Live>,
+fn handle<S: HttpService>(
+    current: &Current<S>,
     activity: &Arc<Activity>,
     excess: Option<ExcessConnection>,
     mut request: Request<Incoming>,
-) -> impl Future<Output = Result<Response<Tracked>, Infallible>> + Send + use<> {
+) -> impl Future<Output = Result<Response<Tracked>, Infallible>> + Send + use<S> {
     if let Some(excess) = excess {
         request.extensions_mut().insert(excess);
     }
     let version = request.version();
     let (working, activity) = (Working::new(activity.clone()), activity.clone());
-    live.load().stack.clone().call(request).map(move |response| {
+    current.load().service.clone().call(request).map(move |response| {
         drop(working);
         let mut response = response?;
         header_case::apply(&mut response);
@@ -195,12 +192,12 @@ async fn watchdog(activity: Arc<Activity>, head_time: Duration, idle_time: Durat
 }
 
 /// Ends when memory is short and the connection has a large buffer, which only closing gives back.
-async fn crowded(live: Arc<ArcSwap<Live>>, activity: Arc<Activity>) {
+async fn crowded<S>(current: Current<S>, activity: Arc<Activity>) {
     // Only the connection's own task sets this, and it polls here afterwards.
     future::poll_fn(|_| if activity.wide.load(Relaxed) { Poll::Ready(()) } else { Poll::Pending }).await;
     loop {
         sleep(CROWDED_INTERVAL).await;
-        if live.load().memory.up_to_sixteenths(CROWDED_PAST).is_overdrawn() {
+        if current.load().memory.up_to_sixteenths(CROWDED_PAST).is_overdrawn() {
             return;
         }
     }

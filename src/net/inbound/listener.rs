@@ -1,8 +1,7 @@
 //! Accepts client connections, up to the limit, until told to stop.
 
-use std::{io, net::SocketAddr, sync::Arc, time::Duration};
+use std::{io, net::SocketAddr, time::Duration};
 
-use arc_swap::ArcSwap;
 use metrics::gauge;
 use tokio::{
     net::{TcpListener, TcpSocket, TcpStream},
@@ -11,7 +10,7 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use super::{Live, Workers, admission, connection::Connection, header_case};
+use super::{Current, Workers, admission, connection::Connection, header_case, settings::HttpService};
 use crate::{layer::limit::ExcessConnection, telemetry::CONNECTIONS_OPEN};
 
 /// This many connections past the limit are told to slow down; further ones are just closed.
@@ -42,11 +41,22 @@ pub async fn accept(listener: &TcpListener) -> TcpStream {
     }
 }
 
-/// Serves until `stop` is ready, and then until the requests in flight have ended.
-pub async fn serve(listener: TcpListener, live: Arc<ArcSwap<Live>>, workers: Workers, stop: impl Future<Output = ()>) {
+/// Serves until the shutdown delay has passed after `stop`, and then until the requests in flight have ended.
+pub async fn serve(
+    listener: TcpListener,
+    current: Current<impl HttpService>,
+    workers: Workers,
+    stop: impl Future<Output = ()>,
+) {
     header_case::prepare().await;
     let (tell_stopping, stopping) = watch::channel(false);
     let (mut admitted, mut excess) = (JoinSet::new(), JoinSet::new());
+    let stop = async {
+        stop.await;
+        // A load balancer may send new connections until it has seen that the gateway is unready.
+        let delay = current.load().timeouts.shutdown_delay;
+        sleep(delay).await;
+    };
     let (open, mut stop) = (gauge!(CONNECTIONS_OPEN), std::pin::pin!(stop));
     loop {
         open.set(admitted.len() as f64);
@@ -58,20 +68,20 @@ pub async fn serve(listener: TcpListener, live: Arc<ArcSwap<Live>>, workers: Wor
             stream = accept(&listener) => stream,
         };
         let Ok(stream) = stream.into_std() else { continue };
-        let settings = live.load_full();
+        let settings = current.load_full();
         let start = |tasks: &mut JoinSet<()>, excess, charge| {
-            let connection = Connection { live: live.clone(), stopping: stopping.clone(), excess };
+            let connection = Connection { current: current.clone(), stopping: stopping.clone(), excess };
             workers.spawn(tasks, stream, |stream| connection.serve(stream, charge));
         };
         let (reason, shed) = if admitted.len() >= settings.connections {
-            settings.stack.meters.shed_connections.increment(1);
+            settings.meters.shed_connections.increment(1);
             (ExcessConnection::Connections, None)
         } else if let Some(charge) = admission::connection(&settings, false) {
             start(&mut admitted, None, charge);
             continue;
         } else {
             // If it is answered, its request is what counts.
-            (ExcessConnection::Memory, Some(&settings.stack.meters.shed_memory))
+            (ExcessConnection::Memory, Some(&settings.meters.shed_memory))
         };
         // Those being told end within seconds, and until then the kernel's backlog holds the rest.
         let mut charge = admission::connection(&settings, true);
@@ -90,7 +100,7 @@ pub async fn serve(listener: TcpListener, live: Arc<ArcSwap<Live>>, workers: Wor
             open.set(admitted.len() as f64);
         }
     };
-    let allowed = live.load().timeouts.shutdown;
+    let allowed = current.load().timeouts.shutdown;
     if timeout(allowed, drained).await.is_err() {
         tracing::warn!(connections = admitted.len(), "the shutdown time-out has passed; closing what is left");
         // Waited for, so that each is cut as a failure before the process ends.

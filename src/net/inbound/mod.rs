@@ -6,11 +6,11 @@ mod buffers;
 mod connection;
 mod header_case;
 pub mod listener;
-mod live;
 mod reply_body;
+mod settings;
 mod socket;
 mod watch;
 mod workers;
 
-pub use live::Live;
+pub use settings::{Current, Settings, Timeouts};
 pub use workers::{Workers, runtime};

@@ -11,7 +11,7 @@ use http_body_util::{BodyExt, LengthLimitError, Limited};
 use tower::{BoxError, ServiceExt};
 
 use super::{Pool, Proxy, connect::UNREACHABLE};
-use crate::model::Body;
+use crate::model::{Body, Budget};
 
 const LARGEST_REPLY: usize = 64 << 10;
 
@@ -40,7 +40,7 @@ impl Client {
     pub fn new(server: &Server, timeout: Duration) -> Self {
         Self {
             url: server.url.clone(),
-            pool: Pool::through(server.proxy.clone(), server.tls.clone(), timeout),
+            pool: Pool::through(server.tls.clone(), server.proxy.clone(), timeout, Budget::default()),
             timeout,
         }
     }

@@ -6,7 +6,7 @@
 use std::{
     pin::Pin,
     sync::{
-        Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak,
+        Arc, Mutex, MutexGuard, PoisonError, Weak,
         atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
     },
     task::{Context, Poll, ready},
@@ -19,6 +19,7 @@ use http::{Request, Response, Uri, header::PROXY_AUTHORIZATION, uri::Authority};
 use http_body::{Body as _, Frame, SizeHint};
 use hyper::{body::Incoming, client::conn::http1};
 use hyper_util::rt::TokioIo;
+use rustls::ClientConfig;
 use tokio::runtime::{self, Handle};
 use tower::{BoxError, Service};
 
@@ -30,7 +31,6 @@ use super::{
     proxy::{self, Proxy},
 };
 use crate::{
-    config::UpstreamConfig,
     layer::call_upstream::SmallReads,
     model::{Body, Budget, Reservation},
     net::pace::{Pace, Paced},
@@ -55,7 +55,7 @@ struct Shared {
     connector: Connector,
     /// The most recently used is last.
     idle: Mutex<Vec<Connection>>,
-    memory: OnceLock<Budget>,
+    memory: Budget,
 }
 
 struct Connection {
@@ -80,32 +80,22 @@ impl Connection {
 }
 
 impl Pool {
-    pub fn new(upstream: &UpstreamConfig, connect_timeout: Duration) -> Self {
-        match &upstream.proxy {
-            None => Self::direct(upstream.tls.clone(), connect_timeout),
-            proxy => Self::through(proxy.clone(), upstream.tls.clone(), connect_timeout),
-        }
-    }
-
-    /// For any other server, with TLS if `tls` is given.
-    pub fn direct(tls: Option<Arc<rustls::ClientConfig>>, connect_timeout: Duration) -> Self {
-        Self::through(None, tls, connect_timeout)
-    }
-
-    pub(super) fn through(
+    /// With TLS if `tls` is given. An idle connection is kept only if `memory` has room for it.
+    pub fn through(
+        tls: Option<Arc<ClientConfig>>,
         proxy: Option<Proxy>,
-        tls: Option<Arc<rustls::ClientConfig>>,
         connect_timeout: Duration,
+        memory: Budget,
     ) -> Self {
         let connector = Connector { tls, proxy, timeout: connect_timeout, resolver: Resolver::system() };
-        let shared = Arc::new(Shared { connector, idle: Mutex::default(), memory: OnceLock::new() });
+        let shared = Arc::new(Shared { connector, idle: Mutex::default(), memory });
         tokio::spawn(sweep(Arc::downgrade(&shared)));
         Self(shared)
     }
 
-    /// From now on a connection is kept only if there is memory for it.
-    pub fn charge_to(&self, memory: &Budget) {
-        self.0.memory.get_or_init(|| memory.clone());
+    /// For a server that is no upstream.
+    pub fn direct(tls: Option<Arc<ClientConfig>>, connect_timeout: Duration) -> Self {
+        Self::through(tls, None, connect_timeout, Budget::default())
     }
 
     fn send(self, mut request: Request<Body>) -> Sending {
@@ -178,8 +168,7 @@ impl Shared {
     }
 
     async fn open(&self, authority: Authority) -> Result<Connection, BoxError> {
-        let link =
-            Link::new(self.connector.connect(&authority).await?, &self.memory.get().cloned().unwrap_or_default());
+        let link = Link::new(self.connector.connect(&authority).await?, &self.memory);
         let (pace, largest_buffer, small_reads) =
             (link.pace.clone(), link.largest_buffer.clone(), link.small_reads.clone());
         let mut builder = http1::Builder::new();
@@ -200,16 +189,13 @@ impl Shared {
     }
 
     fn check_in(&self, mut connection: Connection) {
-        if let Some(memory) = self.memory.get() {
-            let buffer = connection.largest_buffer.load(Relaxed);
-            // One with large buffers must not stand in the way of a transfer.
-            let mut charge = memory.up_to_sixteenths(if buffer > SMALL_BUFFER { 6 } else { 13 }).reserve();
-            if charge.grow_to((IDLE_BYTES + 2 * buffer) as u64).is_err() {
-                return;
-            }
-            connection.charge = Some(charge);
+        let buffer = connection.largest_buffer.load(Relaxed);
+        // One with large buffers must not stand in the way of a transfer.
+        let mut charge = self.memory.up_to_sixteenths(if buffer > SMALL_BUFFER { 6 } else { 13 }).reserve();
+        if charge.grow_to((IDLE_BYTES + 2 * buffer) as u64).is_err() {
+            return;
         }
-        connection.swept = false;
+        (connection.charge, connection.swept) = (Some(charge), false);
         let mut idle = self.idle();
         if idle.len() == MOST_IDLE {
             idle.remove(0);

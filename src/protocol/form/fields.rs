@@ -5,7 +5,6 @@ use http::{
     header::{HOST, IF_MATCH, IF_NONE_MATCH},
 };
 
-use super::LONGEST_FIELDS;
 use crate::{
     model::{Error, ErrorKind, Key, Result, paths},
     protocol::{
@@ -17,6 +16,9 @@ use crate::{
         },
     },
 };
+
+/// Of all that comes before the file's content, and again of all that follows it.
+pub const LONGEST_FIELDS: usize = 32 << 10;
 
 const MOST_FIELDS: usize = 128;
 const FILE_NAME: &str = "${filename}";

@@ -7,12 +7,12 @@ mod reader;
 use std::{ops::RangeInclusive, sync::Arc};
 
 use base64::prelude::*;
-pub use fields::Fields;
+pub use fields::{Fields, LONGEST_FIELDS};
 use http::{
     Method, Response, StatusCode, Uri,
     header::{CONTENT_TYPE, LOCATION},
 };
-pub use reader::{LONGEST_FIELDS, read};
+pub use reader::read;
 
 use super::{
     request::Head,

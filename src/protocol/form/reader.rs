@@ -12,14 +12,12 @@ use futures_util::{FutureExt, stream};
 use http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use multer::{Field, Multipart};
 
-use super::Fields;
+use super::{Fields, LONGEST_FIELDS};
 use crate::{
     model::{Body, Error, ErrorKind, Result},
     protocol::request::Head,
 };
 
-/// Of all that comes before the file's content, and again of all that follows it.
-pub const LONGEST_FIELDS: usize = 32 << 10;
 /// As in RFC 2046.
 const LONGEST_BOUNDARY: usize = 70;
 /// The most that the parser is given at a time.

@@ -2,14 +2,19 @@ use std::sync::Arc;
 
 use http::{Extensions, HeaderMap, Method, header::HOST};
 
-use super::{Query, Site, forwarded, refusals};
+use super::{Query, Site, forwarded};
 use crate::{
     model::{Bucket, Context, ErrorKind, Key, Result, Scope},
     protocol::{
         ServerCodec,
-        wire::{headers, percent, text::cut},
+        wire::{
+            headers, percent,
+            text::{cut, excerpt},
+        },
     },
 };
+
+pub const VENDOR_PREFIXES: [&str; 3] = ["x-amz-", "x-nos-", "x-qs-"];
 
 /// A client's request without its body, with the address decoded.
 #[derive(Debug)]
@@ -33,7 +38,7 @@ impl Head {
         site: Arc<Site>,
         codec: &dyn ServerCodec,
     ) -> Result<Self> {
-        refusals::check_repeats(&headers)?;
+        check_repeats(&headers)?;
         // HTTP/2 has no Host header, and an absolute request line outranks it.
         if let Some(authority) = context.uri.authority() {
             let names_same_host = headers::text(&headers, HOST)
@@ -161,4 +166,24 @@ fn hosted_bucket(headers: &HeaderMap, site: &Site, codec: &dyn ServerCodec) -> R
     let host = host_name(headers);
     let labels = site.labels(&host).filter(|labels| !labels.is_empty());
     labels.and_then(|labels| codec.bucket_in_host(labels, site)).map(Bucket::new).transpose()
+}
+
+/// A signature covers the first of these lines, or all of them joined. Using another reading would
+/// let a signed request be altered.
+fn check_repeats(headers: &HeaderMap) -> Result<()> {
+    if headers.len() == headers.keys_len() {
+        return Ok(());
+    }
+    let is_single = |name: &str| {
+        let vendor_name = VENDOR_PREFIXES.iter().find_map(|prefix| name.strip_prefix(prefix));
+        matches!(name, "authorization" | "content-md5" | "content-type" | "date" | "expires" | "host" | "range")
+            || vendor_name.is_some_and(|short| !short.starts_with("meta-") && short != "object-attributes")
+    };
+    match headers.keys().find(|name| is_single(name.as_str()) && headers.get_all(*name).iter().nth(1).is_some()) {
+        Some(name) => {
+            Err(ErrorKind::InvalidArgument
+                .because(format!("The header {} may be sent only once.", excerpt(name.as_str()))))
+        }
+        None => Ok(()),
+    }
 }

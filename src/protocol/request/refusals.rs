@@ -1,17 +1,12 @@
 //! Refuses what cannot be kept, so that it never runs as a plainer request.
 
-use http::{
-    HeaderMap,
-    header::{CONTENT_RANGE, IF_MATCH, IF_NONE_MATCH, IF_UNMODIFIED_SINCE},
-};
+use http::header::{CONTENT_RANGE, IF_MATCH, IF_NONE_MATCH, IF_UNMODIFIED_SINCE};
 
-use super::Head;
+use super::{Head, head::VENDOR_PREFIXES};
 use crate::{
     model::{Error, ErrorKind, OperationName, Result},
     protocol::wire::{HeaderNames, text::excerpt},
 };
-
-const VENDOR_PREFIXES: [&str; 3] = ["x-amz-", "x-nos-", "x-qs-"];
 
 /// Plain names for features, by a fragment of the header or parameter that asks for them.
 const FEATURES: [(&str, &str); 14] = [
@@ -49,26 +44,6 @@ pub fn unknown_call(head: &Head, is_ambient: impl Fn(&str) -> bool) -> Error {
         return Error::not_implemented("a form that is not sent as multipart/form-data");
     }
     ErrorKind::MethodNotAllowed.because(format!("{} is not allowed on this resource.", excerpt(head.method().as_str())))
-}
-
-/// A signature covers the first of these lines, or all of them joined. Using another reading would
-/// let a signed request be altered.
-pub fn check_repeats(headers: &HeaderMap) -> Result<()> {
-    if headers.len() == headers.keys_len() {
-        return Ok(());
-    }
-    let is_single = |name: &str| {
-        let vendor_name = VENDOR_PREFIXES.iter().find_map(|prefix| name.strip_prefix(prefix));
-        matches!(name, "authorization" | "content-md5" | "content-type" | "date" | "expires" | "host" | "range")
-            || vendor_name.is_some_and(|short| !short.starts_with("meta-") && short != "object-attributes")
-    };
-    match headers.keys().find(|name| is_single(name.as_str()) && headers.get_all(*name).iter().nth(1).is_some()) {
-        Some(name) => {
-            Err(ErrorKind::InvalidArgument
-                .because(format!("The header {} may be sent only once.", excerpt(name.as_str()))))
-        }
-        None => Ok(()),
-    }
 }
 
 /// Refuses each parameter that is not `understood`. A read, or a write that is `lenient`, may carry

@@ -2,11 +2,8 @@
 
 use http::{HeaderMap, HeaderValue};
 
-use super::headers::{joined, set};
+use super::headers::{ConditionNames, joined, set};
 use crate::model::{Conditions, ErrorKind, Result, Timestamp};
-
-/// In order: match, none-match, modified-since, unmodified-since.
-pub type ConditionNames = [&'static str; 4];
 
 pub const CONDITIONS: ConditionNames = ["if-match", "if-none-match", "if-modified-since", "if-unmodified-since"];
 

@@ -5,7 +5,6 @@ use http::{
     header::{self, IntoHeaderName},
 };
 
-use super::conditions::ConditionNames;
 use crate::model::{Attributes, CustomerKey, ETag, ErrorKind, Result, StorageClass, Tags, VersionId, Written};
 
 pub const CONTENT_MD5: HeaderName = HeaderName::from_static("content-md5");
@@ -23,6 +22,9 @@ pub static CONTENT_HEADERS: [HeaderName; 6] = [
     header::CONTENT_LANGUAGE,
     header::EXPIRES,
 ];
+
+/// In order: match, none-match, modified-since, unmodified-since.
+pub type ConditionNames = [&'static str; 4];
 
 /// In order: algorithm, key, the key's MD5.
 pub type KeyNames = [&'static str; 3];

@@ -1,8 +1,19 @@
 //! Text as people and their tools save it.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, fs::File, io::Read, path::Path};
 
 pub const UTF8_BOM: &[u8] = b"\xEF\xBB\xBF";
+const LARGEST_FILE: u64 = 4 << 20;
+
+/// Blocks. The error is the cause alone, without the path.
+pub fn read_file(path: &Path) -> Result<String, String> {
+    let mut bytes = Vec::new();
+    let length = File::open(path).and_then(|file| file.take(LARGEST_FILE + 1).read_to_end(&mut bytes));
+    if length.map_err(|error| error.to_string())? as u64 > LARGEST_FILE {
+        return Err(format!("it is over {} MiB", LARGEST_FILE >> 20));
+    }
+    decode(&bytes).map(Into::into)
+}
 
 /// Reads UTF-8, or UTF-16 that starts with a byte-order mark. The error names the first bad line.
 pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {

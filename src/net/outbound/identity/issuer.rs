@@ -13,10 +13,13 @@ use http::{
 use secrecy::{ExposeSecret, SecretString};
 
 use crate::{
-    config::Files,
     model::Timestamp,
     net::outbound::fetch::{Client, Server},
-    protocol::{s3::xml::Element, signing::Credentials, wire::percent},
+    protocol::{
+        s3::xml::Element,
+        signing::Credentials,
+        wire::{percent, text},
+    },
 };
 
 const LARGEST_TOKEN: usize = 64 << 10;
@@ -52,7 +55,7 @@ impl Token {
             Self::Given(token) => return Ok(token.clone()),
             Self::File { variable, path } => (variable, path),
         };
-        let text = Files::default().read(path);
+        let text = text::read_file(path);
         match text.map_err(|cause| format!("the file in {variable} cannot be read: {cause}"))?.trim() {
             token if token.is_empty() || token.len() > LARGEST_TOKEN || token.contains(char::is_control) => {
                 Err(format!("the file in {variable} does not hold one line of up to {} KiB", LARGEST_TOKEN >> 10))

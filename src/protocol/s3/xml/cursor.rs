@@ -1,16 +1,25 @@
 //! Walks the inside of an element, within the limits on depth and size, without building anything.
 
+use std::fmt::Display;
+
 use quick_xml::{
     Reader,
     escape::resolve_xml_entity,
     events::{BytesStart, Event},
 };
 
-use super::malformed;
-use crate::model::Result;
+use crate::{
+    model::{Error, ErrorKind, Result},
+    protocol::wire::text::excerpt,
+};
 
 const DEEPEST: usize = 32;
 const MOST_ELEMENTS: usize = 120_000;
+
+#[cold]
+pub fn malformed(fault: impl Display) -> Error {
+    ErrorKind::MalformedBody.because(format!("The XML is not valid: {}.", excerpt(&fault.to_string())))
+}
 
 /// It is always inside one element, the current one. Its limit on depth also bounds any recursion over it.
 pub struct Cursor<'r, 'a> {

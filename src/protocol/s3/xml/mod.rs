@@ -5,7 +5,7 @@ mod partial;
 mod reader;
 mod writer;
 
-pub use cursor::Cursor;
+pub use cursor::{Cursor, malformed};
 pub use partial::take_children;
-pub use reader::{Element, Take, flag, malformed, take_none, value};
+pub use reader::{Element, Take, flag, take_none, value};
 pub use writer::{DECLARATION, Writer, push_text};

@@ -1,4 +1,4 @@
-use std::{collections::BTreeSet, fmt::Display, str::FromStr};
+use std::{collections::BTreeSet, str::FromStr};
 
 use compact_str::CompactString;
 use quick_xml::{
@@ -6,9 +6,9 @@ use quick_xml::{
     events::{BytesDecl, Event},
 };
 
-use super::Cursor;
+use super::{Cursor, malformed};
 use crate::{
-    model::{Error, ErrorKind, Result},
+    model::{Error, Result},
     protocol::wire::text::{self, excerpt},
 };
 
@@ -21,11 +21,6 @@ pub struct Element {
     pub name: CompactString,
     pub text: CompactString,
     children: Vec<Element>,
-}
-
-#[cold]
-pub fn malformed(fault: impl Display) -> Error {
-    ErrorKind::MalformedBody.because(format!("The XML is not valid: {}.", excerpt(&fault.to_string())))
 }
 
 /// The text of the element `name`, which may be empty but not unreadable.

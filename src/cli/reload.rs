@@ -1,15 +1,15 @@
 //! Reloads the configuration on SIGHUP, and when any file that it was read from changes.
 
-use std::{sync::Arc, time::Duration};
+use std::time::Duration;
 
-use arc_swap::ArcSwap;
 use metrics::{counter, gauge};
 use tokio::{signal::unix::Signal, task::spawn_blocking, time::sleep};
 
-use super::inbound::Live;
 use crate::{
     config::{Config, Files, Overrides},
-    stack::Shared,
+    net::inbound::Current,
+    server,
+    stack::{Shared, Stack},
     telemetry::{LAST_RELOAD_SUCCESSFUL, RELOADS},
 };
 
@@ -20,10 +20,10 @@ const SETTLE_TIME: Duration = Duration::from_millis(250);
 pub struct Reloader {
     pub overrides: Overrides,
     /// The configuration in force.
-    pub current: Config,
+    pub config: Config,
     pub files: Files,
     pub shared: Shared,
-    pub live: Arc<ArcSwap<Live>>,
+    pub current: Current<Stack>,
 }
 
 impl Reloader {
@@ -48,7 +48,7 @@ impl Reloader {
         let loading = spawn_blocking(move || (Config::load(&overrides, &mut files), files));
         let (config, files) = loading.await.map_err(|error| error.to_string())?;
         self.files = files;
-        let (mut new, old) = (config.map_err(|error| error.to_string())?, &self.current);
+        let (mut new, old) = (config.map_err(|error| error.to_string())?, &self.config);
         // `anonymous = "sign"` was checked against the new address, which must be the real one.
         let fixed = [
             ("listen", new.listen != old.listen),
@@ -64,8 +64,8 @@ impl Reloader {
             (new.log.format, new.log.level) = (old.log.format, old.log.level);
         }
         new.start_renewals(Some(old));
-        self.live.store(Arc::new(Live::new(&new, &self.shared)));
-        self.current = new;
+        self.current.store(server::settings(&new, server::pooled(&new, &self.shared)));
+        self.config = new;
         Ok(())
     }
 }
