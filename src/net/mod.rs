@@ -1,11 +1,13 @@
 //! Sockets in both directions, and signals.
+//!
+//! Each direction has a `socket` below any TLS, and an `http1_io` between that and hyper. Each of these files begins with
+//! what goes wrong without it.
 
+mod back_pressure;
 pub mod inbound;
-mod nudge;
 pub mod outbound;
-mod pace;
-mod read_size;
 pub mod signals;
+mod tcp;
 
 use tokio::io::{AsyncRead, AsyncWrite};
 

@@ -240,3 +240,32 @@ async fn an_upload_that_fits_in_the_kernels_buffers_does_not_time_out_while_it_d
     });
     gateway.put("/bucket/key", [vec![0; SIZE], vec![1]].concat()).await.ok();
 }
+
+#[tokio::test]
+async fn a_download_goes_on_for_a_client_too_slow_for_the_kernel_to_report() {
+    let upstream = Script::start(slow_upstream).await.address;
+    let gateway = with_timeouts(&["client_idle"], "1500ms").before(upstream);
+    let mut client = Peer::begin(gateway.address, &gateway.call("GET", "/bucket/large").signed(), 0).await;
+    let mut left = Peer::body_length(&client.head().await.unwrap());
+    // Within the time-out, it takes far less than a third of the gateway's send buffer.
+    for _ in 0..80 {
+        pause(50).await;
+        left -= client.read(16 << 10).await.unwrap().len();
+    }
+    client.read(left).await.expect("the slow reader was cut off");
+}
+
+#[tokio::test]
+async fn an_upload_that_has_timed_out_does_not_go_on_arriving() {
+    use tokio::io::AsyncReadExt;
+    let socket = tokio::net::TcpSocket::new_v4().unwrap();
+    socket.set_recv_buffer_size(4 << 10).unwrap();
+    socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
+    let (address, listener) = (socket.local_addr().unwrap(), socket.listen(1).unwrap());
+    let gateway = with_timeouts(&["upstream_headers", "upstream_idle"], "300ms").before(address);
+    assert_eq!(gateway.put("/bucket/key", vec![0; 40_000]).await.status, 504);
+    pause(200).await;
+    let mut arrived = Vec::new();
+    let _ = in_time("the end", listener.accept().await.unwrap().0.read_to_end(&mut arrived)).await;
+    assert!(arrived.len() < 40_000);
+}

@@ -7,7 +7,10 @@ use tokio::{
     net::{TcpListener, TcpStream},
 };
 
-use crate::support::*;
+use crate::{
+    harness::{Peer, Script},
+    support::*,
+};
 
 const DELETE: &str = "<Delete><Object><Key>a</Key></Object></Delete>";
 
@@ -121,4 +124,12 @@ async fn a_full_page_without_is_truncated_is_not_taken_for_the_end() {
     .await;
     let listing = Setup::new("s3", "s3").before(upstream.address).get("/bucket/a?uploadId=1").await.ok();
     assert_eq!(listing.all("Part/PartNumber"), ["1", "2", "3"]);
+}
+
+#[tokio::test]
+async fn a_client_that_reads_only_after_sending_a_long_body_gets_its_refusal() {
+    let gateway = Setup::new("s3", "qingstor").before(Script::silent().await.address);
+    let request = gateway.unsigned().call("PUT", "/bucket/key").body(vec![0; 16 << 20]).signed();
+    let mut client = Peer::begin(gateway.address, &request, request.body().len()).await;
+    assert!(client.head().await.unwrap().starts_with("HTTP/1.1 403"));
 }

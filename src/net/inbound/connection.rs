@@ -9,8 +9,9 @@ use std::{
 };
 
 use futures_util::{
-    FutureExt, TryFutureExt,
+    FutureExt, StreamExt, TryFutureExt,
     future::{self, Either},
+    stream::FuturesUnordered,
 };
 use http::{Request, Response};
 use hyper::{
@@ -27,18 +28,17 @@ use tokio::{
 use tokio_rustls::TlsAcceptor;
 
 use super::{
-    admission,
-    buffers::{Buffers, LARGE_READ, LARGEST_HEAD},
-    header_case,
-    reply_body::{self, Tracked},
+    activity::{Activity, Working},
+    admission, header_case,
+    http1_io::{Http1Io, LARGE_READ, LARGEST_HEAD},
+    reply_body::{self, ReplyBody},
     settings::{Current, HttpService, Timeouts},
-    socket::{Activity, Socket, Working},
-    watch::Watch,
+    socket::ClientSocket,
 };
 use crate::{
     layer::limit::{ExcessConnection, STREAM_WINDOW},
     model::{Budget, Reservation},
-    net::{Io, nudge::Nudged, pace::Paced},
+    net::Io,
 };
 
 const MOST_HEADERS: usize = 256;
@@ -59,9 +59,9 @@ pub struct Connection<S> {
 }
 
 impl<S: HttpService> Connection<S> {
-    pub async fn serve(self, stream: TcpStream, _charge: Reservation) {
+    pub async fn serve(self, stream: TcpStream, _reservation: Reservation) {
         let activity = Arc::new(Activity { mid_head: true.into(), ..Activity::default() });
-        let socket = Socket::new(Nudged::new(stream), activity.clone());
+        let socket = ClientSocket::new(stream, activity.clone());
         let (tls, timeouts, excess) = (self.current.load().tls.clone(), self.current.load().timeouts, self.excess);
         // Boxed, so that a plain connection does not carry room for TLS.
         let serving = match tls {
@@ -71,7 +71,13 @@ impl<S: HttpService> Connection<S> {
         if excess.is_some() { _ = timeout(EXCESS_LIFETIME, serving).await } else { serving.await }
     }
 
-    async fn secure(mut self, acceptor: TlsAcceptor, socket: Socket, activity: Arc<Activity>, timeouts: Timeouts) {
+    async fn secure(
+        mut self,
+        acceptor: TlsAcceptor,
+        socket: ClientSocket,
+        activity: Arc<Activity>,
+        timeouts: Timeouts,
+    ) {
         let handshake = tokio::select! {
             handshake = timeout(timeouts.client_headers, acceptor.accept(socket)) => handshake,
             _ = self.stopping.wait_for(|stopping| *stopping) => return,
@@ -88,12 +94,8 @@ impl<S: HttpService> Connection<S> {
         let silence = watchdog(activity.clone(), timeouts.client_headers, timeouts.client_idle);
         let crowded = crowded(self.current.clone(), activity.clone());
         let (current, excess) = (self.current, self.excess);
-        let io = Buffers::new(io, activity.clone(), &current.load().memory, current.load().meters.shed_memory.clone());
-        let pace = io.pace.clone();
-        let service = service_fn(move |request| {
-            let pace = pace.clone();
-            handle(&current, &activity, excess, request).map_ok(|response| response.map(|body| Paced { body, pace }))
-        });
+        let io = Http1Io::new(io, activity.clone(), &current.load().memory, current.load().meters.shed_memory.clone());
+        let service = service_fn(move |request| handle(&current, &activity, excess, request));
         let mut builder = http1::Builder::new();
         builder
             .max_buf_size(LARGE_READ)
@@ -111,13 +113,13 @@ impl<S: HttpService> Connection<S> {
     }
 
     async fn http2(mut self, io: impl Io + 'static, timeouts: Timeouts) {
-        let charge = admission::http2(&self.current.load(), self.excess.is_some());
-        if charge.is_some() {
+        let reservation = admission::http2(&self.current.load(), self.excess.is_some());
+        if reservation.is_some() {
             return self.streams(io, timeouts).await;
         }
         self.excess = Some(ExcessConnection::Memory);
-        let charge = admission::http2(&self.current.load(), true);
-        match charge {
+        let reservation = admission::http2(&self.current.load(), true);
+        match reservation {
             Some(_) => _ = timeout(EXCESS_LIFETIME, self.streams(io, timeouts).boxed()).await,
             None => self.current.load().meters.shed_memory.increment(1),
         }
@@ -161,7 +163,7 @@ fn handle<S: HttpService>(
     activity: &Arc<Activity>,
     excess: Option<ExcessConnection>,
     mut request: Request<Incoming>,
-) -> impl Future<Output = Result<Response<Tracked>, Infallible>> + Send + use<S> {
+) -> impl Future<Output = Result<Response<ReplyBody>, Infallible>> + Send + use<S> {
     if let Some(excess) = excess {
         request.extensions_mut().insert(excess);
     }
@@ -171,7 +173,7 @@ fn handle<S: HttpService>(
         drop(working);
         let mut response = response?;
         header_case::apply(&mut response);
-        Ok(response.map(|body| Tracked::new(body, activity, version)))
+        Ok(response.map(|body| ReplyBody::new(body, activity, version)))
     })
 }
 
@@ -203,6 +205,11 @@ async fn crowded<S>(current: Current<S>, activity: Arc<Activity>) {
     }
 }
 
+enum Ending {
+    TimedOut,
+    Shutdown,
+}
+
 async fn drive<C: Future<Output = hyper::Result<()>>>(
     connection: C,
     finish: fn(Pin<&mut C>),
@@ -210,8 +217,10 @@ async fn drive<C: Future<Output = hyper::Result<()>>>(
     crowded: impl Future<Output = ()>,
     mut stopping: watch::Receiver<bool>,
 ) {
-    let (silence, stopping) = (pin!(silence), pin!(stopping.wait_for(|stopping| *stopping).map(drop)));
-    let (mut silence, mut stopping) = (Watch::new(silence), Watch::new(stopping));
+    // In a set, so that they are polled only when they are woken, and not with each request.
+    let mut rare = FuturesUnordered::new();
+    rare.push(silence.map(|()| Ending::TimedOut).left_future());
+    rare.push(stopping.wait_for(|stopping| *stopping).map(|_| Ending::Shutdown).right_future());
     let (mut connection, mut crowded, mut finishing) = (pin!(connection), pin!(crowded), false);
     loop {
         tokio::select! {
@@ -219,9 +228,12 @@ async fn drive<C: Future<Output = hyper::Result<()>>>(
             outcome = connection.as_mut() => {
                 return outcome.unwrap_or_else(|error| tracing::debug!(%error, "connection failed"));
             }
-            () = &mut silence => return tracing::debug!("connection timed out"),
+            Some(ending) = rare.next() => match ending {
+                Ending::TimedOut => return tracing::debug!("connection timed out"),
+                Ending::Shutdown if finishing => continue,
+                Ending::Shutdown => {}
+            },
             () = crowded.as_mut(), if !finishing => {}
-            () = &mut stopping, if !finishing => {}
         }
         finishing = true;
         finish(connection.as_mut());

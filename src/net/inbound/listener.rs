@@ -69,27 +69,27 @@ pub async fn serve(
         };
         let Ok(stream) = stream.into_std() else { continue };
         let settings = current.load_full();
-        let start = |tasks: &mut JoinSet<()>, excess, charge| {
+        let start = |tasks: &mut JoinSet<()>, excess, reservation| {
             let connection = Connection { current: current.clone(), stopping: stopping.clone(), excess };
-            workers.spawn(tasks, stream, |stream| connection.serve(stream, charge));
+            workers.spawn(tasks, stream, |stream| connection.serve(stream, reservation));
         };
         let (reason, shed) = if admitted.len() >= settings.connections {
             settings.meters.shed_connections.increment(1);
             (ExcessConnection::Connections, None)
-        } else if let Some(charge) = admission::connection(&settings, false) {
-            start(&mut admitted, None, charge);
+        } else if let Some(reservation) = admission::connection(&settings, false) {
+            start(&mut admitted, None, reservation);
             continue;
         } else {
             // If it is answered, its request is what counts.
             (ExcessConnection::Memory, Some(&settings.meters.shed_memory))
         };
         // Those being told end within seconds, and until then the kernel's backlog holds the rest.
-        let mut charge = admission::connection(&settings, true);
-        while charge.is_none() && excess.join_next().await.is_some() {
-            charge = admission::connection(&settings, true);
+        let mut reservation = admission::connection(&settings, true);
+        while reservation.is_none() && excess.join_next().await.is_some() {
+            reservation = admission::connection(&settings, true);
         }
-        match charge.filter(|_| excess.len() < MOST_EXCESS) {
-            Some(charge) => start(&mut excess, Some(reason), charge),
+        match reservation.filter(|_| excess.len() < MOST_EXCESS) {
+            Some(reservation) => start(&mut excess, Some(reason), reservation),
             None => shed.into_iter().for_each(|shed| shed.increment(1)),
         }
     }

@@ -1,15 +1,15 @@
 //! What faces clients and operators: the listener, its connections and the admin port.
 
+mod activity;
 pub mod admin;
 mod admission;
-mod buffers;
 mod connection;
 mod header_case;
+mod http1_io;
 pub mod listener;
 mod reply_body;
 mod settings;
 mod socket;
-mod watch;
 mod workers;
 
 pub use settings::{Current, Settings, Timeouts};

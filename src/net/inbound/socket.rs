@@ -1,12 +1,12 @@
-//! A client's TCP socket: it reports its traffic, and closes without losing the last reply.
+//! A client's TCP socket. It reports its traffic to the time-outs, and closes so that the client learns the truth.
+//!
+//! With a plain close, a client that is still sending gets a broken pipe in place of its refusal, and an HTTP/1.0
+//! client takes a reply that was cut short for a whole one.
 
 use std::{
     io::{self, IoSlice},
     pin::Pin,
-    sync::{
-        Arc,
-        atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
-    },
+    sync::{Arc, atomic::Ordering::Relaxed},
     task::{Context, Poll, ready},
     time::Duration,
 };
@@ -14,116 +14,68 @@ use std::{
 use futures_util::future::BoxFuture;
 use tokio::{
     io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf},
+    net::TcpStream,
     time::timeout,
 };
 
-use crate::net::nudge::Nudged;
+use super::activity::Activity;
+use crate::net::tcp::Tcp;
 
 const LINGER_SILENCE: Duration = Duration::from_secs(1);
 const LONGEST_LINGER: Duration = Duration::from_secs(30);
 
-/// What a connection has done since its watchdog last looked.
-#[derive(Default)]
-pub struct Activity {
-    /// It wrote bytes or began a request.
-    pub progressed: AtomicBool,
-    /// It has read bytes that no request or reply has followed.
-    pub mid_head: AtomicBool,
-    /// Requests for which the gateway has nothing to send yet.
-    pub working: AtomicUsize,
-    /// A reply whose only end is the end of the connection has not been finished.
-    pub cut_short: AtomicBool,
-    /// Its read buffer has been allowed to grow.
-    pub wide: AtomicBool,
-}
-
-impl Activity {
-    pub fn progress(&self) {
-        self.progressed.store(true, Relaxed);
-        self.mid_head.store(false, Relaxed);
-    }
-}
-
-/// While this lives the gateway, not the client, is the one being waited for.
-pub struct Working(Arc<Activity>);
-
-impl Working {
-    pub fn new(activity: Arc<Activity>) -> Self {
-        activity.working.fetch_add(1, Relaxed);
-        Self(activity)
-    }
-}
-
-impl Drop for Working {
-    fn drop(&mut self) {
-        self.0.working.fetch_sub(1, Relaxed);
-        self.0.progress();
-    }
-}
-
-pub struct Socket {
+pub struct ClientSocket {
     /// Until it is shut down.
-    stream: Option<Nudged>,
+    tcp: Option<Tcp>,
     lingering: Option<BoxFuture<'static, ()>>,
     activity: Arc<Activity>,
 }
 
-impl Drop for Socket {
+impl Drop for ClientSocket {
     fn drop(&mut self) {
-        if let Some(stream) = self.stream.as_ref().filter(|_| self.activity.cut_short.load(Relaxed)) {
-            stream.reset_on_close();
+        if let Some(tcp) = self.tcp.as_ref().filter(|_| self.activity.cut_short.load(Relaxed)) {
+            tcp.reset_on_close();
         }
     }
 }
 
-impl Socket {
-    pub fn new(stream: Nudged, activity: Arc<Activity>) -> Self {
-        Self { stream: Some(stream), lingering: None, activity }
+impl ClientSocket {
+    pub fn new(stream: TcpStream, activity: Arc<Activity>) -> Self {
+        Self { tcp: Some(Tcp::new(stream)), lingering: None, activity }
     }
 
-    fn poll_open<T>(
-        &mut self,
-        io: impl FnOnce(Pin<&mut Nudged>, &Activity) -> Poll<io::Result<T>>,
-    ) -> Poll<io::Result<T>> {
-        match &mut self.stream {
-            Some(stream) => io(Pin::new(stream), &self.activity),
-            None => Poll::Ready(Err(io::ErrorKind::NotConnected.into())),
-        }
+    fn open(&mut self) -> io::Result<&mut Tcp> {
+        self.tcp.as_mut().ok_or(io::ErrorKind::NotConnected.into())
     }
 }
 
-/// Closing with unread input resets the connection, and a client that is still sending a refused
-/// body would never see the refusal. So the rest is read and dropped first.
-async fn linger(mut stream: Nudged) {
+/// Closing with unread input resets the connection, so the rest is read and dropped first.
+async fn linger(mut stream: TcpStream) {
     let _ = stream.shutdown().await;
     let mut scratch = vec![0; 16 << 10];
     let drain = async { while let Ok(Ok(1..)) = timeout(LINGER_SILENCE, stream.read(&mut scratch)).await {} };
     let _ = timeout(LONGEST_LINGER, drain).await;
 }
 
-impl AsyncRead for Socket {
-    fn poll_read(self: Pin<&mut Self>, cx: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
-        self.get_mut().poll_open(|stream, activity| {
-            stream.poll_read(cx, buffer).map_ok(|()| activity.mid_head.store(true, Relaxed))
-        })
+impl AsyncRead for ClientSocket {
+    fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.open()?.stream)
+            .poll_read(cx, buffer)
+            .map_ok(|()| self.activity.mid_head.store(true, Relaxed))
     }
 }
 
-impl AsyncWrite for Socket {
+impl AsyncWrite for ClientSocket {
     fn poll_write(self: Pin<&mut Self>, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        self.get_mut().poll_open(|stream, activity| {
-            stream.poll_write(cx, bytes).map(|written| written.inspect(|_| activity.progress()))
-        })
+        self.poll_write_vectored(cx, &[IoSlice::new(bytes)])
     }
 
     fn poll_write_vectored(
-        self: Pin<&mut Self>,
+        mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        self.get_mut().poll_open(|stream, activity| {
-            stream.poll_write_vectored(cx, slices).map(|written| written.inspect(|_| activity.progress()))
-        })
+        self.open()?.poll_write(cx, slices).map(|written| written.inspect(|_| self.activity.progress()))
     }
 
     fn is_write_vectored(&self) -> bool {
@@ -136,8 +88,8 @@ impl AsyncWrite for Socket {
 
     fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let this = self.get_mut();
-        if let Some(stream) = this.stream.take() {
-            this.lingering = Some(Box::pin(linger(stream)));
+        if let Some(tcp) = this.tcp.take() {
+            this.lingering = Some(Box::pin(linger(tcp.stream)));
         }
         if let Some(lingering) = &mut this.lingering {
             ready!(lingering.as_mut().poll(cx));

@@ -55,7 +55,8 @@ impl Connector {
         }
         let name = ServerName::try_from(host.to_owned())
             .map_err(|_| unreachable("its host name cannot stand in a certificate"))?;
-        let stream = within(self.timeout, TlsConnector::from(tls.clone()).connect(name, ReadAhead::new(stream))).await;
+        stream.read_ahead = Some(ReadAhead::default());
+        let stream = within(self.timeout, TlsConnector::from(tls.clone()).connect(name, stream)).await;
         Ok(Box::new(stream.map_err(handshake_error)?))
     }
 

@@ -5,10 +5,7 @@
 
 use std::{
     pin::Pin,
-    sync::{
-        Arc, Mutex, MutexGuard, PoisonError, Weak,
-        atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
-    },
+    sync::{Arc, Mutex, MutexGuard, PoisonError, Weak, atomic::Ordering::Relaxed},
     task::{Context, Poll, ready},
     time::Duration,
 };
@@ -27,13 +24,12 @@ use super::{
     connect::{Connector, unreachable},
     dns::Resolver,
     driver::Driver,
-    link::{LARGE_READ, Link},
+    http1_io::{Buffers, Http1Io, LARGE_READ, RequestBody},
     proxy::{self, Proxy},
 };
 use crate::{
     layer::call_upstream::SmallReads,
     model::{Body, Budget, Reservation},
-    net::pace::{Pace, Paced},
 };
 
 /// A connection is dropped at its second sweep, so before most servers close an idle one.
@@ -62,20 +58,18 @@ struct Connection {
     authority: Authority,
     /// The runtime that hears of its events. Any other would have to wake that one's thread for each.
     home: runtime::Id,
-    sender: http1::SendRequest<Paced<Body>>,
-    pace: Arc<Pace>,
-    largest_buffer: Arc<AtomicUsize>,
-    small_reads: Arc<AtomicBool>,
-    /// Held while idle. In use, the request is charged.
-    charge: Option<Reservation>,
+    sender: http1::SendRequest<RequestBody>,
+    buffers: Arc<Buffers>,
+    /// Held while idle. In use, the request has its own.
+    reservation: Option<Reservation>,
     driver: Driver,
     swept: bool,
 }
 
 impl Connection {
-    fn paced(&self, request: Request<Body>) -> Request<Paced<Body>> {
-        self.small_reads.store(request.extensions().get::<SmallReads>().is_some(), Relaxed);
-        request.map(|body| Paced { body, pace: self.pace.clone() })
+    fn prepare(&self, request: Request<Body>) -> Request<RequestBody> {
+        self.buffers.small_reads.store(request.extensions().get::<SmallReads>().is_some(), Relaxed);
+        request.map(|body| RequestBody { body, buffers: self.buffers.clone() })
     }
 }
 
@@ -126,20 +120,20 @@ impl Pool {
         let Some(mut connection) = self.0.check_out(&authority) else {
             return Box::pin(async move {
                 let mut connection = self.0.open(authority).await?;
-                let request = connection.paced(request);
+                let request = connection.prepare(request);
                 let response = connection.sender.send_request(request).await?;
                 Ok(self.lend(connection, response))
             });
         };
-        connection.charge = None;
-        let request = connection.paced(request);
+        connection.reservation = None;
+        let request = connection.prepare(request);
         let exchange = connection.sender.try_send_request(request);
         Box::pin(async move {
             let resent = match exchange.await {
                 Ok(response) => return Ok(self.lend(connection, response)),
                 Err(mut failure) => match failure.take_message() {
                     // The upstream had closed it, and nothing was written.
-                    Some(unsent) => self.send_to(authority, unsent.map(|paced| paced.body)),
+                    Some(unsent) => self.send_to(authority, unsent.map(|unsent| unsent.body)),
                     None => return Err(failure.into_error().into()),
                 },
             };
@@ -168,34 +162,23 @@ impl Shared {
     }
 
     async fn open(&self, authority: Authority) -> Result<Connection, BoxError> {
-        let link = Link::new(self.connector.connect(&authority).await?, &self.memory);
-        let (pace, largest_buffer, small_reads) =
-            (link.pace.clone(), link.largest_buffer.clone(), link.small_reads.clone());
+        let buffers = Arc::<Buffers>::default();
+        let io = Http1Io::new(self.connector.connect(&authority).await?, buffers.clone(), &self.memory);
         let mut builder = http1::Builder::new();
         builder.max_buf_size(LARGE_READ).max_header_size(LARGEST_REPLY_HEAD).max_headers(MOST_REPLY_HEADERS);
-        let (sender, connection) = builder.handshake(TokioIo::new(link)).await?;
+        let (sender, connection) = builder.handshake(TokioIo::new(io)).await?;
         let (driver, home) = (Driver::spawn(connection), Handle::current().id());
-        Ok(Connection {
-            authority,
-            home,
-            sender,
-            pace,
-            largest_buffer,
-            small_reads,
-            charge: None,
-            driver,
-            swept: false,
-        })
+        Ok(Connection { authority, home, sender, buffers, reservation: None, driver, swept: false })
     }
 
     fn check_in(&self, mut connection: Connection) {
-        let buffer = connection.largest_buffer.load(Relaxed);
+        let buffer = connection.buffers.largest.load(Relaxed);
         // One with large buffers must not stand in the way of a transfer.
-        let mut charge = self.memory.up_to_sixteenths(if buffer > SMALL_BUFFER { 6 } else { 13 }).reserve();
-        if charge.grow_to((IDLE_BYTES + 2 * buffer) as u64).is_err() {
+        let mut reservation = self.memory.up_to_sixteenths(if buffer > SMALL_BUFFER { 6 } else { 13 }).reserve();
+        if reservation.grow_to((IDLE_BYTES + 2 * buffer) as u64).is_err() {
             return;
         }
-        (connection.charge, connection.swept) = (Some(charge), false);
+        (connection.reservation, connection.swept) = (Some(reservation), false);
         let mut idle = self.idle();
         if idle.len() == MOST_IDLE {
             idle.remove(0);

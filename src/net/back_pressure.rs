@@ -1,15 +1,17 @@
-//! How much of a body one HTTP/1 connection reads at a time.
+//! How much of a body an HTTP/1 connection holds while its reader is slow.
 //!
-//! Large reads cost less CPU, but a stalled transfer holds what it last read. So a connection starts with small reads,
-//! and a few at a time get large ones once they have proved to be fast. hyper grows its buffer to fit the reads, and
-//! keeps it until the connection closes.
+//! A hundred stalled downloads take 34 MiB. Left to hyper, they take 104 MiB without [`ReadLimit`], and 131 MiB without
+//! [`WriteLimit`].
 
 use std::{
     io,
     pin::Pin,
+    sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
     task::{Context, Poll, ready},
 };
 
+use bytes::Bytes;
+use http_body::Frame;
 use tokio::{
     io::{AsyncRead, AsyncReadExt, ReadBuf},
     sync::{Semaphore, SemaphorePermit},
@@ -17,6 +19,8 @@ use tokio::{
 
 use crate::model::{Budget, Reservation};
 
+/// Smaller chunks are gathered up to this, to go out in one write.
+const FULL_WRITE: usize = 64 << 10;
 /// More than the kernel takes for a peer that reads nothing.
 const PROOF_OF_SPEED: usize = 6 << 20;
 /// One being written, one waiting, and one held back until a digest is checked.
@@ -26,19 +30,58 @@ const GRANTED_UP_TO: u64 = 4;
 
 static PLACES: Semaphore = Semaphore::const_new(2);
 
-pub struct ReadSize {
+/// Keeps a body one chunk ahead of its socket. hyper would take another chunk as soon as one byte of the last has gone.
+///
+/// It is shared by a connection's socket and its bodies, which one task polls.
+#[derive(Default)]
+pub struct WriteLimit {
+    unflushed: AtomicUsize,
+    holding: AtomicBool,
+}
+
+impl WriteLimit {
+    pub fn poll_frame<E>(
+        &self,
+        next: impl FnOnce() -> Poll<Option<Result<Frame<Bytes>, E>>>,
+    ) -> Poll<Option<Result<Frame<Bytes>, E>>> {
+        if self.unflushed.load(Relaxed) >= FULL_WRITE {
+            self.holding.store(true, Relaxed);
+            return Poll::Pending;
+        }
+        let frame = ready!(next());
+        if let Some(data) = frame.as_ref().and_then(|frame| frame.as_ref().ok()?.data_ref()) {
+            self.unflushed.fetch_add(data.len(), Relaxed);
+        }
+        Poll::Ready(frame)
+    }
+
+    /// The socket has taken everything.
+    pub fn flushed(&self, cx: &Context<'_>) {
+        self.unflushed.store(0, Relaxed);
+        if self.holding.load(Relaxed) {
+            self.holding.store(false, Relaxed);
+            cx.waker().wake_by_ref();
+        }
+    }
+}
+
+/// Keeps reads small, since hyper grows its buffer to fit them, and keeps it until the connection closes.
+///
+/// A few connections at a time get large reads once they have proved to be fast. Without those, a long download costs
+/// 10% more CPU, and a long upload 45% more.
+pub struct ReadLimit {
     usual: usize,
     large: usize,
     /// The bytes of the current body that came in full reads.
     proved: usize,
     places: &'static Semaphore,
-    memory: Budget,
+    budget: Budget,
     grant: Option<(SemaphorePermit<'static>, Reservation)>,
 }
 
-impl ReadSize {
-    pub fn new(usual: usize, large: usize, memory: &Budget) -> Self {
-        Self { usual, large, proved: 0, places: &PLACES, memory: memory.up_to_sixteenths(GRANTED_UP_TO), grant: None }
+impl ReadLimit {
+    pub fn new(usual: usize, large: usize, budget: &Budget) -> Self {
+        Self { usual, large, proved: 0, places: &PLACES, budget: budget.up_to_sixteenths(GRANTED_UP_TO), grant: None }
     }
 
     /// Many short bodies prove nothing.
@@ -63,9 +106,9 @@ impl ReadSize {
     }
 
     fn ask_for_grant(&self) -> Option<(SemaphorePermit<'static>, Reservation)> {
-        let (place, mut charge) = (self.places.try_acquire().ok()?, self.memory.reserve());
-        charge.grow_to((READS_HELD * self.large) as u64).ok()?;
-        Some((place, charge))
+        let (place, mut reservation) = (self.places.try_acquire().ok()?, self.budget.reserve());
+        reservation.grow_to((READS_HELD * self.large) as u64).ok()?;
+        Some((place, reservation))
     }
 }
 
@@ -89,12 +132,12 @@ mod tests {
     const USUAL: usize = 64 << 10;
     const LARGE: usize = 256 << 10;
 
-    fn connection(places: &'static Semaphore, memory: &Budget) -> ReadSize {
-        ReadSize { places, ..ReadSize::new(USUAL, LARGE, memory) }
+    fn connection(places: &'static Semaphore, budget: &Budget) -> ReadLimit {
+        ReadLimit { places, ..ReadLimit::new(USUAL, LARGE, budget) }
     }
 
     /// The size of the last read of a body that is always ready.
-    fn read(size: &mut ReadSize, mebibytes: usize) -> usize {
+    fn read(size: &mut ReadLimit, mebibytes: usize) -> usize {
         let (source, mut space, mut total, mut last) = (vec![0; 2 * LARGE], vec![0; 2 * LARGE], 0, 0);
         size.begin_body();
         while total < mebibytes << 20 {
@@ -117,10 +160,10 @@ mod tests {
     }
 
     #[test]
-    fn large_reads_are_charged_and_need_memory_to_spare() {
+    fn large_reads_are_reserved_and_need_memory_to_spare() {
         static TWO: Semaphore = Semaphore::const_new(2);
-        let memory = Budget::default().limited_to(16 * LARGE as u64);
-        let mut connections = [(); 2].map(|()| connection(&TWO, &memory));
+        let budget = Budget::default().limited_to(16 * LARGE as u64);
+        let mut connections = [(); 2].map(|()| connection(&TWO, &budget));
         assert_eq!(connections.each_mut().map(|size| read(size, 8)), [LARGE, USUAL]);
         assert_eq!(TWO.available_permits(), 1);
     }

@@ -1,4 +1,7 @@
-//! An upstream connection as hyper sees it, above any TLS: how it ends, and how far its buffers have grown.
+//! An upstream connection as hyper sees it, above any TLS.
+//!
+//! It counts hyper's buffers for the memory limit. It also holds a failed write back, since an upstream may refuse an
+//! upload and close without reading it, and failing at once would lose the refusal.
 
 use std::{
     io::{self, IoSlice},
@@ -11,57 +14,78 @@ use std::{
     time::Duration,
 };
 
+use bytes::Bytes;
+use http_body::{Frame, SizeHint};
 use tokio::{
     io::{AsyncRead, AsyncWrite, ReadBuf},
     time::{Sleep, sleep},
 };
 
 use crate::{
-    model::Budget,
+    model::{Body, Budget},
     net::{
         Io,
-        pace::Pace,
-        read_size::{ReadSize, read_at_most},
+        back_pressure::{ReadLimit, WriteLimit, read_at_most},
     },
 };
 
 /// One short of a buffer's size, so that the buffer does not double. A stalled download holds one.
 const USUAL_READ: usize = (128 << 10) - 1;
-/// For a page of keys. It costs no more CPU, and hyper's buffer stays at a quarter of the size.
+/// For a page of keys. It costs no more CPU, and saves a sixth of the memory of 32 listings at once.
 const SMALL_READ: usize = (32 << 10) - 1;
 pub const LARGE_READ: usize = 512 << 10;
 
 /// How long a failed write waits for the reading side. What there is to read has already arrived.
-const LAST_WORDS: Duration = Duration::from_secs(1);
+const REFUSAL_WAIT: Duration = Duration::from_secs(1);
 
-pub struct Link {
-    io: Box<dyn Io>,
-    read_size: ReadSize,
-    read_ended: bool,
-    write_failed: Option<(io::ErrorKind, Pin<Box<Sleep>>)>,
-    pub pace: Arc<Pace>,
-    /// The largest buffer seen, which hyper may keep for as long as the connection lives.
-    pub largest_buffer: Arc<AtomicUsize>,
+/// The flags that the parts of one upstream connection share.
+#[derive(Default)]
+pub struct Buffers {
+    write_limit: WriteLimit,
+    /// The largest seen, which hyper may keep for as long as the connection lives.
+    pub largest: AtomicUsize,
     /// Set for each request.
-    pub small_reads: Arc<AtomicBool>,
+    pub small_reads: AtomicBool,
 }
 
-impl Link {
-    pub fn new(io: Box<dyn Io>, memory: &Budget) -> Self {
-        let read_size = ReadSize::new(USUAL_READ, LARGE_READ, memory);
-        Self {
-            io,
-            read_size,
-            read_ended: false,
-            write_failed: None,
-            pace: Arc::default(),
-            largest_buffer: Arc::default(),
-            small_reads: Arc::default(),
-        }
+pub struct RequestBody {
+    pub body: Body,
+    pub buffers: Arc<Buffers>,
+}
+
+impl http_body::Body for RequestBody {
+    type Data = Bytes;
+    type Error = <Body as http_body::Body>::Error;
+
+    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, Self::Error>>> {
+        let Self { body, buffers } = self.get_mut();
+        buffers.write_limit.poll_frame(|| Pin::new(body).poll_frame(cx))
     }
 
-    /// An upstream may refuse an upload and close without reading it. Failing at once would lose the
-    /// refusal, so the failure is held until the reading side has ended.
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.body.size_hint()
+    }
+}
+
+pub struct Http1Io {
+    io: Box<dyn Io>,
+    buffers: Arc<Buffers>,
+    read_limit: ReadLimit,
+    read_ended: bool,
+    write_failed: Option<(io::ErrorKind, Pin<Box<Sleep>>)>,
+}
+
+impl Http1Io {
+    pub fn new(io: Box<dyn Io>, buffers: Arc<Buffers>, budget: &Budget) -> Self {
+        let read_limit = ReadLimit::new(USUAL_READ, LARGE_READ, budget);
+        Self { io, buffers, read_limit, read_ended: false, write_failed: None }
+    }
+
+    /// A failure is held until the reading side has ended.
     fn poll_output<T>(
         &mut self,
         cx: &mut Context<'_>,
@@ -70,7 +94,7 @@ impl Link {
         let (kind, patience) = match &mut self.write_failed {
             Some(failure) => failure,
             none => match ready!(output(Pin::new(&mut *self.io), cx)) {
-                Err(error) => none.insert((error.kind(), Box::pin(sleep(LAST_WORDS)))),
+                Err(error) => none.insert((error.kind(), Box::pin(sleep(REFUSAL_WAIT)))),
                 done => return Poll::Ready(done),
             },
         };
@@ -81,21 +105,21 @@ impl Link {
     }
 }
 
-impl AsyncRead for Link {
+impl AsyncRead for Http1Io {
     fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
         let room = buffer.remaining();
-        self.largest_buffer.fetch_max(room, Relaxed);
-        let Self { io, read_size, small_reads, .. } = &mut *self;
-        let outcome = match small_reads.load(Relaxed) {
+        self.buffers.largest.fetch_max(room, Relaxed);
+        let Self { io, read_limit, buffers, .. } = &mut *self;
+        let outcome = match buffers.small_reads.load(Relaxed) {
             true => ready!(read_at_most(SMALL_READ, io, cx, buffer)).map(drop),
-            false => ready!(read_size.poll_read(io, cx, buffer)),
+            false => ready!(read_limit.poll_read(io, cx, buffer)),
         };
         self.read_ended |= room > 0 && buffer.remaining() == room;
         Poll::Ready(outcome)
     }
 }
 
-impl AsyncWrite for Link {
+impl AsyncWrite for Http1Io {
     fn poll_write(self: Pin<&mut Self>, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
         self.poll_write_vectored(cx, &[IoSlice::new(bytes)])
     }
@@ -106,8 +130,8 @@ impl AsyncWrite for Link {
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
         // A request's head comes first, from a buffer that grows to fit it.
-        self.largest_buffer.fetch_max(slices.first().map_or(0, |slice| slice.len()), Relaxed);
-        self.read_size.begin_body();
+        self.buffers.largest.fetch_max(slices.first().map_or(0, |slice| slice.len()), Relaxed);
+        self.read_limit.begin_body();
         self.poll_output(cx, |io, cx| io.poll_write_vectored(cx, slices))
     }
 
@@ -117,7 +141,7 @@ impl AsyncWrite for Link {
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         ready!(self.poll_output(cx, |io, cx| io.poll_flush(cx)))?;
-        self.pace.flushed(cx);
+        self.buffers.write_limit.flushed(cx);
         Poll::Ready(Ok(()))
     }
 
@@ -138,10 +162,11 @@ mod tests {
     async fn reads_are_small_only_while_that_is_asked_for() {
         let (near, mut far) = tokio::io::duplex(LARGE_READ);
         far.write_all(&vec![0; LARGE_READ]).await.unwrap();
-        let (mut link, mut buffer) = (Link::new(Box::new(near), &Budget::default()), vec![0; LARGE_READ]);
+        let (mut io, mut buffer) =
+            (Http1Io::new(Box::new(near), Arc::default(), &Budget::default()), vec![0; LARGE_READ]);
         for (is_small, length) in [(true, SMALL_READ), (false, USUAL_READ)] {
-            link.small_reads.store(is_small, Relaxed);
-            assert_eq!(link.read(&mut buffer).await.unwrap(), length);
+            io.buffers.small_reads.store(is_small, Relaxed);
+            assert_eq!(io.read(&mut buffer).await.unwrap(), length);
         }
     }
 }
