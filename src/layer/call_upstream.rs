@@ -11,7 +11,7 @@ use futures_util::{TryStreamExt, future::BoxFuture};
 use http::{HeaderName, Response, StatusCode, Version, header::TRANSFER_ENCODING, response::Parts};
 use tower::{Service, ServiceExt};
 
-use super::{charge, timeout::UpstreamRequest};
+use super::{reserve, timeout::UpstreamRequest};
 use crate::{
     model::{Action, Answer, Body, Budget, Error, ErrorKind, MIB, Operation, PartListing, Reply, Result},
     protocol::{
@@ -165,17 +165,17 @@ fn decode<'a>(
         }
         Reader::Object => {
             let object = codec.decode_object(head.status, &head.headers)?;
-            Reading::Done(Reply::Object(object.into(), charge::transfer(context, body)?))
+            Reading::Done(Reply::Object(object.into(), reserve::transfer(context, body)?))
         }
         Reader::Parts => {
             let ((abort, reader), meters) = (codec.decode_parts(&head.headers), upstream.meters.clone());
-            let events = read_parts(reader, charge::transfer(context, body)?);
+            let events = read_parts(reader, reserve::transfer(context, body)?);
             let events = Box::pin(events.inspect_err(move |error| meters.error(error.kind)));
             Reading::Done(Reply::Parts(PartListing { abort, events }))
         }
         Reader::Keys(reader) => Reading::Document(Box::pin(async move {
             let mut listing = KeyListing::new(reader);
-            charge::key_listing(context, body, LARGEST_DOCUMENT, &mut listing).await.map_err(Error::in_reply)?;
+            reserve::key_listing(context, body, LARGEST_DOCUMENT, &mut listing).await.map_err(Error::in_reply)?;
             listing.finish()
         })),
         Reader::Whole(read) => Reading::Document(Box::pin(async move {
@@ -195,7 +195,7 @@ fn is_unframed(head: &Parts, body: &Body) -> bool {
 
 async fn read_document(Operation { context, action, .. }: &Operation, head: &Parts, body: Body) -> Result<Bytes> {
     let unframed = is_unframed(head, &body);
-    let document = charge::document(context, body, LARGEST_DOCUMENT).await.map_err(Error::in_reply)?;
+    let document = reserve::document(context, body, LARGEST_DOCUMENT).await.map_err(Error::in_reply)?;
     // These may report a failure in a body that was cut off whole.
     let reports_in_body = action.name().is_slow() || matches!(action, Action::DeleteObjects(_));
     if unframed && document.is_empty() && reports_in_body && head.status == StatusCode::OK {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-pub use super::charge::STREAM_WINDOW;
+pub use super::reserve::STREAM_WINDOW;
 use super::{ClientRequest, gate::Check};
 use crate::{
     model::{Budget, ErrorKind, Result},

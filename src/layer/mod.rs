@@ -3,7 +3,6 @@
 pub mod authenticate;
 pub mod authorize;
 pub mod call_upstream;
-mod charge;
 pub mod cors;
 pub mod form;
 pub mod gate;
@@ -11,6 +10,7 @@ pub mod identify;
 mod idle;
 pub mod limit;
 pub mod observe;
+mod reserve;
 pub mod respond;
 pub mod retry;
 pub mod route;

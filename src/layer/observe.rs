@@ -16,8 +16,9 @@ use pin_project_lite::pin_project;
 use tower::{BoxError, Service};
 
 use super::{
-    Arrival, charge, idle,
+    Arrival, idle,
     limit::{ExcessConnection, Load},
+    reserve,
 };
 use crate::{
     model::{Body, Budget, Context, Error, ErrorKind, Reservation},
@@ -26,7 +27,7 @@ use crate::{
 
 /// nginx's status for a client that left before the reply, which dashboards already know.
 const CLIENT_LEFT: u16 = 499;
-/// A chunk up to this size is covered by the charge for its connection.
+/// A chunk up to this size is covered by the reservation for its connection.
 const SMALL_CHUNK: usize = 4 << 10;
 
 #[derive(Clone)]
@@ -55,7 +56,7 @@ where
         let started = Instant::now();
         let (parts, body) = request.into_parts();
         let memory = self.memory.favouring_small();
-        let (charge, has_room) = charge::request(&memory, &parts, body.size_hint().exact());
+        let (reservation, has_room) = reserve::request(&memory, &parts, body.size_hint().exact());
         let context = Arc::new(Context::new(parts.method, parts.uri, memory));
         let excess = parts.extensions.get::<ExcessConnection>();
         let load = Load {
@@ -71,7 +72,7 @@ where
             started,
             status: CLIENT_LEFT,
             sent: 0,
-            charge: Arc::new(charge),
+            reservation: Arc::new(reservation),
         };
         let body = idle::watch(body, self.client_idle, Client(self.meters.clone()));
         let arrival = Arrival { context, version: parts.version, headers: parts.headers, body, load };
@@ -139,7 +140,7 @@ impl http_body::Body for ResponseBody {
                 record.sent += data.len() as u64;
                 record.meters.sent_bytes.increment(data.len() as u64);
                 if data.len() > SMALL_CHUNK {
-                    *data = charge::attach(std::mem::take(data), (record.context.clone(), record.charge.clone()));
+                    *data = reserve::attach(std::mem::take(data), (record.context.clone(), record.reservation.clone()));
                 }
             }
             (Some(Err(error)), Some(record)) => record.context.note_failure(error),
@@ -183,7 +184,7 @@ struct Record {
     started: Instant,
     status: u16,
     sent: u64,
-    charge: Arc<Reservation>,
+    reservation: Arc<Reservation>,
 }
 
 impl Drop for Record {

@@ -12,7 +12,7 @@ use http::{Response, StatusCode, Version, header::CONTENT_LENGTH};
 use tokio::time::timeout;
 use tower::{Service, ServiceExt};
 
-use super::{ClientRequest, charge};
+use super::{ClientRequest, reserve};
 use crate::{
     model::{Body, Bucket, Budget, Context, Error, ErrorKind, MIB, Operation, OperationName, Reply, Result, Takes},
     protocol::{
@@ -89,7 +89,7 @@ async fn read_input(
 ) -> Result<Input> {
     match name.facts().takes {
         Takes::Payload => {
-            let body = charge::transfer(&head.context, body)?;
+            let body = reserve::transfer(&head.context, body)?;
             let payload = codec.payload(name, head, body)?;
             if payload.length != Some(0) {
                 return Ok(Input::Payload(payload));
@@ -99,8 +99,8 @@ async fn read_input(
             Ok(Input::Payload(payload.with_body(Body::whole(empty))))
         }
         Takes::Document => {
-            let body = charge::counted(codec.payload(name, head, body)?.take()?, &documents);
-            charge::document(&head.context, body, LARGEST_DOCUMENT).await.map(Input::Document)
+            let body = reserve::counted(codec.payload(name, head, body)?.take()?, &documents);
+            reserve::document(&head.context, body, LARGEST_DOCUMENT).await.map(Input::Document)
         }
         // Read and dropped, so that the connection stays usable.
         Takes::Nothing => body.for_each(LARGEST_DOCUMENT, |_| Ok(())).await.map(|()| Input::None),

@@ -9,7 +9,7 @@ use crate::model::{Reply, Result};
 const BATCH_BYTES: usize = 16 << 10;
 /// Less than this is not worth a reading of its own.
 const FEWEST_BYTES: usize = 2 << 10;
-/// More than this is left for the end, when its rows are charged to the memory budget before they are built.
+/// More than this is left for the end, when its rows are counted in the memory budget before they are built.
 const MOST_BYTES: usize = 128 << 10;
 /// Twice any real page. Further rows stay in the document, where its limits count them.
 const MOST_ROWS: usize = 2000;

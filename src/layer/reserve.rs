@@ -1,4 +1,4 @@
-//! Charges what a request holds in memory to the process's budget, before it is held.
+//! Reserves what a request holds in memory from the process's budget, before it is held.
 
 use std::sync::Arc;
 
@@ -36,7 +36,7 @@ const DELETE_REPORT: u64 = 2 * MIB;
 const ALL_DOCUMENTS: u64 = 64 * MIB;
 const SMALL_DOCUMENT: u64 = 64 << 10;
 
-/// A request's first charge, and whether there was room for it. One without room must be refused.
+/// A request's first reservation, and whether there was room for it. One without room must be refused.
 pub fn request(memory: &Budget, head: &Parts, body_length: Option<u64>) -> (Reservation, bool) {
     let target = head.uri.path_and_query().map_or(0, |target| target.as_str().len()) as u64;
     let headers = head.headers.iter().map(|(name, value)| (name.as_str().len() + value.len()) as u64 + HEADER);
@@ -51,15 +51,15 @@ pub fn request(memory: &Budget, head: &Parts, body_length: Option<u64>) -> (Rese
     (reservation, admitted)
 }
 
-/// Keeps `charge` for as long as `bytes`, which can wait for a slow reader after their body has ended.
-pub fn attach(bytes: Bytes, charge: impl Send + 'static) -> Bytes {
-    struct Charged<T>(Bytes, T);
-    impl<T> AsRef<[u8]> for Charged<T> {
+/// Keeps `reservation` for as long as `bytes`, which can wait for a slow reader after their body has ended.
+pub fn attach(bytes: Bytes, reservation: impl Send + 'static) -> Bytes {
+    struct Held<T>(Bytes, T);
+    impl<T> AsRef<[u8]> for Held<T> {
         fn as_ref(&self) -> &[u8] {
             &self.0
         }
     }
-    Bytes::from_owner(Charged(bytes, charge))
+    Bytes::from_owner(Held(bytes, reservation))
 }
 
 /// Passes on a body that streams from one connection to another, an object or a part listing.
@@ -82,23 +82,23 @@ pub fn transfer(context: &Context, mut body: Body) -> Result<Body> {
 
 /// Reads a client's or an upstream's document whole. What is made of it lives until the request ends.
 pub async fn document(context: &Context, body: Body, limit: u64) -> Result<Bytes> {
-    // The keys are gone by now, and their report follows the list of them, which was charged.
+    // The keys are gone by now, and their report follows the list of them, which had its reservation.
     let reports_deletes =
         context.operation.get() == Some(&OperationName::DeleteObjects) && context.upstream_request_id().is_some();
-    let charge = |length: u64, nodes: u64| match reports_deletes && length <= DELETE_REPORT {
+    let reserve = |length: u64, nodes: u64| match reports_deletes && length <= DELETE_REPORT {
         true => Ok(()),
         false => keep_document(context, length, nodes),
     };
     let announced = announced(&body, limit);
-    charge(announced, 0)?;
+    reserve(announced, 0)?;
     let mut document = Vec::with_capacity(announced as usize);
     let keep = |chunk: &[u8]| {
-        charge(announced.max((document.len() + chunk.len()) as u64), 0)?;
+        reserve(announced.max((document.len() + chunk.len()) as u64), 0)?;
         document.extend_from_slice(chunk);
         Ok(())
     };
     body.for_each(limit, keep).await?;
-    charge(document.len() as u64, nodes(&document))?;
+    reserve(document.len() as u64, nodes(&document))?;
     Ok(document.into())
 }
 
@@ -116,7 +116,7 @@ pub async fn key_listing(context: &Context, body: Body, limit: u64, listing: &mu
     keep_document(context, length, listing.rows() as u64 + nodes(listing.unread()))
 }
 
-/// Charged at once, so that of many large documents some are finished, and not all of them half.
+/// Reserved at once, so that of many large documents some are finished, and not all of them half.
 fn announced(body: &Body, limit: u64) -> u64 {
     body.length().filter(|length| *length <= limit).unwrap_or(0)
 }
@@ -173,7 +173,7 @@ mod tests {
     }
 
     #[tokio::test]
-    async fn a_transfer_is_charged_until_its_last_chunk_has_gone() {
+    async fn a_transfer_keeps_its_reservation_until_its_last_chunk_has_gone() {
         let memory = Budget::default().limited_to(TRANSFER);
         let start = || transfer(&context(&memory), Body::whole(vec![0; MIB as usize]));
         let last = start().unwrap().chunk().await.unwrap();
