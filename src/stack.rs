@@ -14,8 +14,8 @@ use crate::{
         authorize::Authorize,
         call_upstream::{CallUpstream, Upstream},
         cors::{self, Cors, Forget, RuleCache},
+        filter::{self, Filter},
         form::Form,
-        gate::{self, Gate},
         identify::Identify,
         limit::Limit,
         observe::Observe,
@@ -33,8 +33,8 @@ use crate::{
 };
 
 pub type Stack = Observe<Shield<Cors<Respond<Checks>>>>;
-type Checks = Gate<Identify, Gate<Limit, Form<Gate<Authenticate, Gate<Authorize, Admitted>>>>>;
-type Admitted = Translate<Gate<Authorize, Forget>>;
+type Checks = Filter<Identify, Filter<Limit, Form<Filter<Authenticate, Filter<Authorize, Admitted>>>>>;
+type Admitted = Translate<Filter<Authorize, Forget>>;
 
 /// What outlives a reload, because requests begun under the old settings still count.
 pub struct Shared {
@@ -86,16 +86,16 @@ pub fn front(config: &Config, shared: &Shared, site: Site, routes: Route) -> Sta
         // Everything below may fail with a typed error.
         .layer(layer_fn(|inner| Respond { inner, codec }))
         // Before the refusals, so that they are counted by operation.
-        .layer(gate::layer(Identify { codec, site }))
+        .layer(filter::layer(Identify { codec, site }))
         // Before the signature, which is the first real work.
-        .layer(gate::layer(limit))
+        .layer(filter::layer(limit))
         .layer(layer_fn(|inner| Form::new(inner, authenticate(config.anonymous_form_caller()), client_idle)))
         // Before any other body is read, so a stranger never gets 100 Continue.
-        .layer(gate::layer(authenticate(config.anonymous_caller())))
-        .layer(gate::layer(Authorize { meters: meters.clone(), routed }))
+        .layer(filter::layer(authenticate(config.anonymous_caller())))
+        .layer(filter::layer(Authorize { meters: meters.clone(), routed }))
         .layer(layer_fn(|inner| Translate { inner, codec, keep_alive, documents: shared.documents.clone() }))
         // Again, for the names that only decoding brings out.
-        .layer(gate::layer(Authorize { meters: meters.clone(), routed }))
+        .layer(filter::layer(Authorize { meters: meters.clone(), routed }))
         .layer(layer_fn(|inner| Forget { inner, cache: cache.clone() }))
         .service(routes)
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{ClientRequest, gate::Check};
+use super::{ClientRequest, filter::Predicate};
 use crate::{
     model::{Caller, ErrorKind, Result},
     protocol::{ServerCodec, request::misaddressed, signing::Keyring},
@@ -17,7 +17,7 @@ pub struct Authenticate {
     pub meters: Arc<RequestMeters>,
 }
 
-impl Check<ClientRequest> for Authenticate {
+impl Predicate<ClientRequest> for Authenticate {
     type Passed = ClientRequest;
 
     fn check(&self, mut request: ClientRequest) -> Result<ClientRequest> {

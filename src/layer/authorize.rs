@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{ClientRequest, gate::Check};
+use super::{ClientRequest, filter::Predicate};
 use crate::{
     model::{Bucket, Context, Error, ErrorKind, Operation, Result, Right, paths},
     telemetry::RequestMeters,
@@ -31,7 +31,7 @@ impl Authorize {
     }
 }
 
-impl Check<ClientRequest> for Authorize {
+impl Predicate<ClientRequest> for Authorize {
     type Passed = ClientRequest;
 
     fn check(&self, request: ClientRequest) -> Result<ClientRequest> {
@@ -41,7 +41,7 @@ impl Check<ClientRequest> for Authorize {
     }
 }
 
-impl Check<Operation> for Authorize {
+impl Predicate<Operation> for Authorize {
     type Passed = Operation;
 
     fn check(&self, operation: Operation) -> Result<Operation> {

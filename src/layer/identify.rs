@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Arrival, ClientRequest, gate::Check};
+use super::{Arrival, ClientRequest, filter::Predicate};
 use crate::{
     model::{OperationName, Result},
     protocol::{
@@ -16,7 +16,7 @@ pub struct Identify {
     pub site: Arc<Site>,
 }
 
-impl Check<Arrival> for Identify {
+impl Predicate<Arrival> for Identify {
     type Passed = ClientRequest;
 
     fn check(&self, Arrival { context, version, headers, body, load }: Arrival) -> Result<ClientRequest> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 pub use super::reserve::STREAM_WINDOW;
-use super::{ClientRequest, gate::Check};
+use super::{ClientRequest, filter::Predicate};
 use crate::{
     model::{Budget, ErrorKind, Result},
     telemetry::RequestMeters,
@@ -48,7 +48,7 @@ impl Limit {
     }
 }
 
-impl Check<ClientRequest> for Limit {
+impl Predicate<ClientRequest> for Limit {
     type Passed = ClientRequest;
 
     fn check(&self, request: ClientRequest) -> Result<ClientRequest> {

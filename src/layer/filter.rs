@@ -1,4 +1,4 @@
-//! Middleware that lets a request through or refuses it, without waiting for anything.
+//! Middleware that lets a request through or refuses it, without waiting. Unlike tower's, it keeps the error's type.
 
 use std::{
     sync::Arc,
@@ -10,29 +10,29 @@ use tower::{Layer, Service, layer::layer_fn};
 
 use crate::model::{Error, Result};
 
-pub trait Check<Request> {
+pub trait Predicate<Request> {
     type Passed;
 
     fn check(&self, request: Request) -> Result<Self::Passed>;
 }
 
-pub struct Gate<C, S> {
-    check: Arc<C>,
+pub struct Filter<P, S> {
+    predicate: Arc<P>,
     inner: S,
 }
 
-pub fn layer<C, S>(check: C) -> impl Layer<S, Service = Gate<C, S>> {
-    let check = Arc::new(check);
-    layer_fn(move |inner| Gate { check: check.clone(), inner })
+pub fn layer<P, S>(predicate: P) -> impl Layer<S, Service = Filter<P, S>> {
+    let predicate = Arc::new(predicate);
+    layer_fn(move |inner| Filter { predicate: predicate.clone(), inner })
 }
 
-impl<C, S: Clone> Clone for Gate<C, S> {
+impl<P, S: Clone> Clone for Filter<P, S> {
     fn clone(&self) -> Self {
-        Self { check: self.check.clone(), inner: self.inner.clone() }
+        Self { predicate: self.predicate.clone(), inner: self.inner.clone() }
     }
 }
 
-impl<C: Check<Request>, S: Service<C::Passed, Error = Error>, Request> Service<Request> for Gate<C, S> {
+impl<P: Predicate<Request>, S: Service<P::Passed, Error = Error>, Request> Service<Request> for Filter<P, S> {
     type Response = S::Response;
     type Error = Error;
     type Future = Either<S::Future, Ready<Result<S::Response>>>;
@@ -42,7 +42,7 @@ impl<C: Check<Request>, S: Service<C::Passed, Error = Error>, Request> Service<R
     }
 
     fn call(&mut self, request: Request) -> Self::Future {
-        match self.check.check(request) {
+        match self.predicate.check(request) {
             Ok(passed) => Either::Left(self.inner.call(passed)),
             Err(refusal) => Either::Right(ready(Err(refusal))),
         }
