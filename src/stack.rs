@@ -13,7 +13,7 @@ use crate::{
         authenticate::Authenticate,
         authorize::Authorize,
         call_upstream::{CallUpstream, Upstream},
-        cors::{self, Cors, Forget, RuleCache},
+        cors::{self, Cors, InvalidateRules, RuleCache},
         filter::{self, Filter},
         form::Form,
         identify::Identify,
@@ -34,7 +34,7 @@ use crate::{
 
 pub type Stack = Observe<Shield<Cors<Respond<Checks>>>>;
 type Checks = Filter<Identify, Filter<Limit, Form<Filter<Authenticate, Filter<Authorize, Admitted>>>>>;
-type Admitted = Translate<Filter<Authorize, Forget>>;
+type Admitted = Translate<Filter<Authorize, InvalidateRules>>;
 
 /// What outlives a reload, because requests begun under the old settings still count.
 pub struct Shared {
@@ -96,7 +96,7 @@ pub fn front(config: &Config, shared: &Shared, site: Site, routes: Route) -> Sta
         .layer(layer_fn(|inner| Translate { inner, codec, keep_alive, documents: shared.documents.clone() }))
         // Again, for the names that only decoding brings out.
         .layer(filter::layer(Authorize { meters: meters.clone(), routed }))
-        .layer(layer_fn(|inner| Forget { inner, cache: cache.clone() }))
+        .layer(layer_fn(|inner| InvalidateRules { inner, cache: cache.clone() }))
         .service(routes)
 }
 

@@ -179,12 +179,12 @@ fn bounded(rules: Vec<CorsRule>) -> Result<Vec<CorsRule>> {
 
 /// Drops a bucket's rules from the cache when a call through the gateway may have changed them.
 #[derive(Clone)]
-pub struct Forget {
+pub struct InvalidateRules {
     pub inner: Route,
     pub cache: Arc<RuleCache>,
 }
 
-impl Service<Operation> for Forget {
+impl Service<Operation> for InvalidateRules {
     type Response = Reply;
     type Error = Error;
     type Future = Answer;

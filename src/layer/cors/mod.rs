@@ -10,7 +10,7 @@ use std::{
     task::{self, Poll},
 };
 
-pub use cache::{Forget, RuleCache};
+pub use cache::{InvalidateRules, RuleCache};
 use futures_util::future::{BoxFuture, Either};
 use http::{
     HeaderMap, HeaderValue, Method, Request, Response, Version,
