@@ -13,6 +13,7 @@ use crate::{
         authenticate::Authenticate,
         authorize::Authorize,
         call_upstream::{CallUpstream, Upstream},
+        catch_panic::CatchPanic,
         cors::{self, Cors, InvalidateRules, RuleCache},
         filter::{self, Filter},
         form::Form,
@@ -22,7 +23,6 @@ use crate::{
         respond::Respond,
         retry::SafeRetries,
         route::Route,
-        shield::Shield,
         timeout::Timeout,
         translate::Translate,
     },
@@ -32,7 +32,7 @@ use crate::{
     telemetry::{RequestMeters, UpstreamMeters},
 };
 
-pub type Stack = Observe<Shield<Cors<Respond<Checks>>>>;
+pub type Stack = Observe<CatchPanic<Cors<Respond<Checks>>>>;
 type Checks = Filter<Identify, Filter<Limit, Form<Filter<Authenticate, Filter<Authorize, Admitted>>>>>;
 type Admitted = Translate<Filter<Authorize, InvalidateRules>>;
 
@@ -81,7 +81,7 @@ pub fn front(config: &Config, shared: &Shared, site: Site, routes: Route) -> Sta
             client_idle,
             access_log,
         }))
-        .layer(layer_fn(|inner| Shield::new(inner, codec)))
+        .layer(layer_fn(|inner| CatchPanic::new(inner, codec)))
         .layer(layer_fn(|inner| Cors { inner, policy: policy.clone() }))
         // Everything below may fail with a typed error.
         .layer(layer_fn(|inner| Respond { inner, codec }))

@@ -3,6 +3,7 @@
 pub mod authenticate;
 pub mod authorize;
 pub mod call_upstream;
+pub mod catch_panic;
 pub mod cors;
 pub mod filter;
 pub mod form;
@@ -14,7 +15,6 @@ mod reserve;
 pub mod respond;
 pub mod retry;
 pub mod route;
-pub mod shield;
 pub mod timeout;
 pub mod translate;
 

@@ -18,7 +18,7 @@ use metrics::{Counter, counter, describe_counter};
 use tower::{BoxError, Service, service_fn};
 use tower_http::{
     body::UnsyncBoxBody,
-    catch_panic::{CatchPanic, ResponseForPanic, ResponseFuture},
+    catch_panic::{self, ResponseForPanic, ResponseFuture},
     sensitive_headers::SetSensitiveRequestHeaders,
 };
 
@@ -31,14 +31,14 @@ use crate::{
 const PANICS: &str = "partway_panics_total";
 
 #[derive(Clone)]
-pub struct Shield<S> {
+pub struct CatchPanic<S> {
     inner: S,
     codec: &'static dyn ServerCodec,
     secrets: Arc<[HeaderName]>,
     panics: Counter,
 }
 
-impl<S> Shield<S> {
+impl<S> CatchPanic<S> {
     pub fn new(inner: S, codec: &'static dyn ServerCodec) -> Self {
         describe_counter!(PANICS, "Requests that met a bug in the gateway.");
         let [[_, customer_key, _], [_, source_key, _]] = [codec.names().customer_key, codec.names().source_key];
@@ -50,20 +50,23 @@ impl<S> Shield<S> {
 
 type Boxed = UnsyncBoxBody<bytes::Bytes, BoxError>;
 
-impl<S: Service<Arrival, Response = Response<Body>, Error = Infallible>> Service<Arrival> for Shield<S> {
+impl<S: Service<Arrival, Response = Response<Body>, Error = Infallible>> Service<Arrival> for CatchPanic<S> {
     type Response = Response<Body>;
     type Error = Infallible;
-    type Future = MapOk<ResponseFuture<S::Future, Apology>, fn(Response<Boxed>) -> Response<Body>>;
+    type Future = MapOk<ResponseFuture<S::Future, PanicResponse>, fn(Response<Boxed>) -> Response<Body>>;
 
     fn poll_ready(&mut self, cx: &mut task::Context<'_>) -> Poll<Result<(), Infallible>> {
         self.inner.poll_ready(cx)
     }
 
     fn call(&mut self, arrival: Arrival) -> Self::Future {
-        let apology = Apology { codec: self.codec, context: arrival.context.clone(), panics: self.panics.clone() };
+        let on_panic =
+            PanicResponse { codec: self.codec, context: arrival.context.clone(), panics: self.panics.clone() };
         let inner = service_fn(|request: Request<Arrival>| self.inner.call(request.into()));
-        let mut service =
-            SetSensitiveRequestHeaders::from_shared(CatchPanic::custom(inner, apology), self.secrets.clone());
+        let mut service = SetSensitiveRequestHeaders::from_shared(
+            catch_panic::CatchPanic::custom(inner, on_panic),
+            self.secrets.clone(),
+        );
         service.call(arrival.into()).map_ok(|response| response.map(unbox))
     }
 }
@@ -79,13 +82,13 @@ fn bug() -> Error {
 }
 
 #[derive(Clone)]
-pub struct Apology {
+pub struct PanicResponse {
     codec: &'static dyn ServerCodec,
     context: Arc<Context>,
     panics: Counter,
 }
 
-impl ResponseForPanic for Apology {
+impl ResponseForPanic for PanicResponse {
     type ResponseBody = Body;
 
     fn response_for_panic(&mut self, _: Box<dyn Any + Send>) -> Response<Body> {
