@@ -2,13 +2,13 @@
 
 pub mod authenticate;
 pub mod authorize;
+mod body_timeout;
 pub mod call_upstream;
 pub mod catch_panic;
 pub mod cors;
 pub mod filter;
 pub mod form;
 pub mod identify;
-mod idle;
 pub mod limit;
 pub mod observe;
 mod reserve;

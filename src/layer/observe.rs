@@ -16,7 +16,7 @@ use pin_project_lite::pin_project;
 use tower::{BoxError, Service};
 
 use super::{
-    Arrival, idle,
+    Arrival, body_timeout,
     limit::{ExcessConnection, Load},
     reserve,
 };
@@ -74,7 +74,7 @@ where
             sent: 0,
             reservation: Arc::new(reservation),
         };
-        let body = idle::watch(body, self.client_idle, Client(self.meters.clone()));
+        let body = body_timeout::apply(body, self.client_idle, Client(self.meters.clone()));
         let arrival = Arrival { context, version: parts.version, headers: parts.headers, body, load };
         Observed { response: self.inner.call(arrival), record: Some(record) }
     }
@@ -82,7 +82,7 @@ where
 
 struct Client(Arc<RequestMeters>);
 
-impl idle::Sender for Client {
+impl body_timeout::Sender for Client {
     fn stalled(&self, waited: Duration) -> Error {
         self.0.broken_by_client.increment(1);
         ErrorKind::RequestTimeout.because(format!("No part of the request body arrived for {waited:?}."))

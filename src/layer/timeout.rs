@@ -15,7 +15,7 @@ use tokio::{
 };
 use tower::{BoxError, Service};
 
-use super::idle;
+use super::body_timeout;
 use crate::model::{Body, Error, ErrorKind, Result};
 
 pub struct UpstreamRequest {
@@ -49,7 +49,7 @@ where
         let (wait, idle) = if slow { (self.slow_operation, self.slow_operation) } else { (self.headers, self.idle) };
         let upload = request.body().is_streamed().then(|| follow(request.body_mut()));
         let exchange = self.inner.call(request).map(move |outcome| match outcome {
-            Ok(response) => Ok(response.map(|body| idle::watch(body, idle, UpstreamBody))),
+            Ok(response) => Ok(response.map(|body| body_timeout::apply(body, idle, UpstreamBody))),
             Err(cause) => Err(transport_error(cause.into())),
         });
         match upload {
@@ -152,7 +152,7 @@ fn transport_error(error: BoxError) -> Error {
 
 struct UpstreamBody;
 
-impl idle::Sender for UpstreamBody {
+impl body_timeout::Sender for UpstreamBody {
     fn stalled(&self, waited: Duration) -> Error {
         no_answer(waited)
     }

@@ -22,18 +22,18 @@ pub trait Sender: Send + 'static {
 }
 
 /// Only waiting on the sender counts as idle; a reader's back-pressure does not.
-pub fn watch<B>(body: B, allowed: Duration, sender: impl Sender) -> Body
+pub fn apply<B>(body: B, allowed: Duration, sender: impl Sender) -> Body
 where
     B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
 {
     if body.is_end_stream() {
         return Body::default();
     }
-    Body::stream(body.size_hint().exact(), Watched { body, timer: None, allowed, sender })
+    Body::stream(body.size_hint().exact(), TimedBody { body, timer: None, allowed, sender })
 }
 
 pin_project! {
-    struct Watched<B, S> {
+    struct TimedBody<B, S> {
         #[pin]
         body: B,
         #[pin]
@@ -43,7 +43,7 @@ pin_project! {
     }
 }
 
-impl<B: http_body::Body<Data = Bytes, Error: Into<BoxError>>, S: Sender> Stream for Watched<B, S> {
+impl<B: http_body::Body<Data = Bytes, Error: Into<BoxError>>, S: Sender> Stream for TimedBody<B, S> {
     type Item = Result<Bytes>;
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
