@@ -1,11 +1,11 @@
 //! Flags, environment and TOML into one validated [`Config`].
 
 mod build;
+mod credentials;
 mod derived;
 mod files;
 mod flags;
 mod hosts;
-mod identity;
 mod keys;
 pub mod locks;
 mod memory;
@@ -23,7 +23,7 @@ use crate::{
     bridge::{PartMarker, PartNumbers, SmallParts},
     layer::call_upstream::UpstreamKeys,
     model::{BucketPatterns, Dialect},
-    net::outbound::{Proxy, identity::Renewal},
+    net::outbound::{Proxy, credentials::Renewal},
     protocol::{signing::Keyring, upstream::Endpoint},
     telemetry::logging::LogFormat,
 };

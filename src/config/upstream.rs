@@ -6,8 +6,8 @@ use http::uri::Scheme;
 
 use super::{
     ConfigError, Files, UpstreamConfig,
+    credentials::{self, UpstreamContext},
     hosts::{is_aws, region_in, url},
-    identity::{self, Surroundings},
     keys::{self, KEY_SETTINGS, TOKEN_SETTINGS},
     locks, proxy,
     section::Section,
@@ -70,9 +70,9 @@ pub fn read(
     let endpoint = Endpoint { scheme, authority, region, virtual_host: virtual_host == Some(true) };
     let proxy = section.get("proxy", proxy::url)?;
     let environment = &|name: &str| std::env::var_os(name);
-    let around =
-        Surroundings { name: &name, endpoint: &endpoint, tls: tls.as_ref(), proxy: proxy.as_ref(), environment };
-    let (credentials, renewal) = identity::read(section, dialect, &around, files)?;
+    let context =
+        UpstreamContext { name: &name, endpoint: &endpoint, tls: tls.as_ref(), proxy: proxy.as_ref(), environment };
+    let (credentials, renewal) = credentials::read(section, dialect, &context, files)?;
     Ok(UpstreamConfig {
         name,
         dialect,

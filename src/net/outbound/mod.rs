@@ -2,11 +2,11 @@
 
 mod collector;
 mod connect;
+pub mod credentials;
 mod dns;
 mod driver;
 pub mod fetch;
 mod http1_io;
-pub mod identity;
 mod pool;
 mod proxy;
 mod race;

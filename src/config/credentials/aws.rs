@@ -13,8 +13,8 @@ use crate::{
     },
     net::outbound::{
         Proxy,
+        credentials::{Issuer, Proof, Token},
         fetch::Server,
-        identity::{Issuer, Proof, Token},
     },
     protocol::upstream::Endpoint,
 };
@@ -24,7 +24,7 @@ const EKS_AGENTS: [IpAddr; 2] =
     [IpAddr::V4(Ipv4Addr::new(169, 254, 170, 23)), IpAddr::V6(Ipv6Addr::new(0xfd00, 0xec2, 0, 0, 0, 0, 0, 0x23))];
 
 /// The rest of an upstream's settings, as far as its issuer shares them.
-pub struct Surroundings<'a> {
+pub struct UpstreamContext<'a> {
     pub name: &'a str,
     pub endpoint: &'a Endpoint,
     pub tls: Option<&'a Arc<rustls::ClientConfig>>,
@@ -32,7 +32,7 @@ pub struct Surroundings<'a> {
     pub environment: Environment<'a>,
 }
 
-impl Surroundings<'_> {
+impl UpstreamContext<'_> {
     fn get(&self, name: &str) -> Result<Option<String>, String> {
         variable(self.environment, name)
     }
@@ -45,35 +45,35 @@ impl Surroundings<'_> {
     }
 }
 
-pub fn web_identity(around: &Surroundings) -> Result<Issuer, String> {
+pub fn web_identity(context: &UpstreamContext) -> Result<Issuer, String> {
     let missing =
         |name| format!("web-identity needs the variable {name}; EKS sets it for a service account with a role");
-    let role = around.get("AWS_ROLE_ARN")?.ok_or_else(|| missing("AWS_ROLE_ARN"))?;
-    let token = around.token_file("AWS_WEB_IDENTITY_TOKEN_FILE")?;
+    let role = context.get("AWS_ROLE_ARN")?.ok_or_else(|| missing("AWS_ROLE_ARN"))?;
+    let token = context.token_file("AWS_WEB_IDENTITY_TOKEN_FILE")?;
     let token = token.ok_or_else(|| missing("AWS_WEB_IDENTITY_TOKEN_FILE"))?;
-    let session = around.get("AWS_ROLE_SESSION_NAME")?.unwrap_or_else(|| "partway".into());
-    let url = around.get("AWS_ENDPOINT_URL_STS")?.map_or_else(|| regional_sts(around), Ok)?;
-    let server = values::server(&url, around.tls).map_err(|problem| format!("AWS_ENDPOINT_URL_STS {problem}"))?;
-    let server = Server { proxy: around.proxy.cloned(), ..server };
+    let session = context.get("AWS_ROLE_SESSION_NAME")?.unwrap_or_else(|| "partway".into());
+    let url = context.get("AWS_ENDPOINT_URL_STS")?.map_or_else(|| regional_sts(context), Ok)?;
+    let server = values::server(&url, context.tls).map_err(|problem| format!("AWS_ENDPOINT_URL_STS {problem}"))?;
+    let server = Server { proxy: context.proxy.cloned(), ..server };
     Ok(Issuer { server, proof: Proof::WebIdentity { role, session, token } })
 }
 
-fn regional_sts(around: &Surroundings) -> Result<String, String> {
+fn regional_sts(context: &UpstreamContext) -> Result<String, String> {
     // A token that is meant for another service's STS must not go to AWS by default.
-    if !is_aws(around.endpoint.authority.host()) {
+    if !is_aws(context.endpoint.authority.host()) {
         return Err("the upstream is not one of AWS's S3 hosts, so name its STS in AWS_ENDPOINT_URL_STS".into());
     }
-    let region = around.get("AWS_REGION")?.or(around.get("AWS_DEFAULT_REGION")?);
-    let region = values::plain_name(region.as_ref().unwrap_or(&around.endpoint.region))
+    let region = context.get("AWS_REGION")?.or(context.get("AWS_DEFAULT_REGION")?);
+    let region = values::plain_name(region.as_ref().unwrap_or(&context.endpoint.region))
         .map_err(|problem| format!("AWS_REGION: {problem}"))?;
     Ok(format!("https://sts.{region}.amazonaws.com{}", if region.starts_with("cn-") { ".cn" } else { "" }))
 }
 
 /// The agent is on this machine, so it is never called through the proxy.
-pub fn container(around: &Surroundings) -> Result<Issuer, String> {
+pub fn container(context: &UpstreamContext) -> Result<Issuer, String> {
     const RELATIVE: &str = "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI";
     const FULL: &str = "AWS_CONTAINER_CREDENTIALS_FULL_URI";
-    let (name, url) = match (around.get(RELATIVE)?, around.get(FULL)?) {
+    let (name, url) = match (context.get(RELATIVE)?, context.get(FULL)?) {
         (Some(path), _) => (RELATIVE, format!("http://{ECS_AGENT}/{}", path.trim_start_matches('/'))),
         (None, Some(url)) => (FULL, url),
         (None, None) => return Err(format!("container needs the variable {FULL}; EKS Pod Identity sets it")),
@@ -82,8 +82,8 @@ pub fn container(around: &Surroundings) -> Result<Issuer, String> {
     if server.tls.is_none() && !server.url.host().is_some_and(is_local_agent) {
         return Err(format!("{name} would send keys in the clear; use https, loopback, or the agent of ECS or EKS"));
     }
-    let token = match around.token_file("AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE")? {
-        None => around.get("AWS_CONTAINER_AUTHORIZATION_TOKEN")?.map(|token| Token::Given(token.into())),
+    let token = match context.token_file("AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE")? {
+        None => context.get("AWS_CONTAINER_AUTHORIZATION_TOKEN")?.map(|token| Token::Given(token.into())),
         file => file,
     };
     Ok(Issuer { server, proof: Proof::Container(token) })
@@ -104,7 +104,7 @@ mod tests {
             let (scheme, authority) = (http::uri::Scheme::HTTPS, host.parse().unwrap());
             let endpoint = &Endpoint { scheme, authority, region: "eu-west-1".into(), virtual_host: false };
             let environment = &|name: &str| region.filter(|_| name == "AWS_REGION").map(Into::into);
-            regional_sts(&Surroundings { name: "", endpoint, tls: None, proxy: None, environment })
+            regional_sts(&UpstreamContext { name: "", endpoint, tls: None, proxy: None, environment })
         };
         assert_eq!(sts("s3.amazonaws.com", None).unwrap(), "https://sts.eu-west-1.amazonaws.com");
         assert_eq!(sts("s3.amazonaws.com", Some("cn-north-1")).unwrap(), "https://sts.cn-north-1.amazonaws.com.cn");

@@ -11,10 +11,10 @@ use super::{
     values::choice,
 };
 use crate::{
-    layer::call_upstream::UpstreamKeys, model::Dialect, net::outbound::identity::Renewal,
+    layer::call_upstream::UpstreamKeys, model::Dialect, net::outbound::credentials::Renewal,
     protocol::signing::Credentials,
 };
-pub use aws::Surroundings;
+pub use aws::UpstreamContext;
 
 #[derive(Clone, Copy)]
 enum Source {
@@ -26,7 +26,7 @@ enum Source {
 pub fn read(
     section: &mut Section,
     dialect: Dialect,
-    around: &Surroundings,
+    context: &UpstreamContext,
     files: &mut Files,
 ) -> Result<(Option<UpstreamKeys>, Option<Arc<Renewal>>), ConfigError> {
     let sources =
@@ -47,10 +47,10 @@ pub fn read(
         return Err(setting.error(format_args!("is set together with the upstream's {key}; keep one of them")));
     }
     let issuer = match source {
-        Source::WebIdentity => aws::web_identity(around),
-        Source::Container => aws::container(around),
+        Source::WebIdentity => aws::web_identity(context),
+        Source::Container => aws::container(context),
     };
-    let renewal = Arc::new(Renewal::new(around.name, issuer.map_err(|problem| setting.error(problem))?));
+    let renewal = Arc::new(Renewal::new(context.name, issuer.map_err(|problem| setting.error(problem))?));
     Ok((Some(UpstreamKeys::Temporary(renewal.clone())), Some(renewal)))
 }
 

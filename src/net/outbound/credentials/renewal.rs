@@ -32,14 +32,14 @@ const SHORTEST_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 
 #[derive(Clone, Debug)]
-struct Lease {
+struct Issued {
     credentials: Arc<Credentials>,
     expires: Timestamp,
     renew_at: SystemTime,
     usable_until: SystemTime,
 }
 
-impl Lease {
+impl Issued {
     fn new(credentials: Credentials, expires: Timestamp, now: SystemTime) -> std::result::Result<Self, String> {
         let end = SystemTime::UNIX_EPOCH + Duration::from_secs(expires.unix().try_into().unwrap_or(0));
         let life = end
@@ -53,15 +53,15 @@ impl Lease {
 
 #[derive(Debug, Default)]
 struct State {
-    lease: Option<Lease>,
+    issued: Option<Issued>,
     /// Why the last attempt failed, until one succeeds.
     failure: Option<String>,
 }
 
 impl State {
     fn usable(&self) -> Option<Arc<Credentials>> {
-        let lease = self.lease.as_ref().filter(|lease| SystemTime::now() < lease.usable_until)?;
-        Some(lease.credentials.clone())
+        let issued = self.issued.as_ref().filter(|issued| SystemTime::now() < issued.usable_until)?;
+        Some(issued.credentials.clone())
     }
 }
 
@@ -91,9 +91,9 @@ impl Renewal {
 
     /// Takes over the credentials from before a reload, if they are for the same identity.
     pub fn inherit(&self, earlier: &Self) {
-        let lease = earlier.state.borrow().lease.clone();
-        if lease.is_some() && self.shared.issuer.is_same(&earlier.shared.issuer) {
-            self.shared.state.send_modify(|state| state.lease = lease);
+        let issued = earlier.state.borrow().issued.clone();
+        if issued.is_some() && self.shared.issuer.is_same(&earlier.shared.issuer) {
+            self.shared.state.send_modify(|state| state.issued = issued);
         }
     }
 
@@ -144,22 +144,24 @@ impl Shared {
         let expiry = gauge!(CREDENTIAL_EXPIRY, "upstream" => upstream.clone());
         let (client, mut pause) = (Client::new(&self.issuer.server, ASKING_TIME), SHORTEST_PAUSE);
         loop {
-            let lease = self.state.borrow().lease.clone();
-            expiry.set(lease.as_ref().map_or(0.0, |lease| lease.expires.unix() as f64));
-            if let Some(left) = lease.as_ref().and_then(|lease| lease.renew_at.duration_since(SystemTime::now()).ok()) {
+            let issued = self.state.borrow().issued.clone();
+            expiry.set(issued.as_ref().map_or(0.0, |issued| issued.expires.unix() as f64));
+            if let Some(left) =
+                issued.as_ref().and_then(|issued| issued.renew_at.duration_since(SystemTime::now()).ok())
+            {
                 let _ = timeout(left.min(LONGEST_PAUSE), self.wanted.notified()).await;
                 continue;
             }
             match self.ask(&client).await {
-                Ok(lease) => {
+                Ok(issued) => {
                     successes.increment(1);
-                    tracing::info!(upstream, expires = lease.expires.as_str(), "temporary credentials obtained");
-                    self.state.send_replace(State { lease: Some(lease), failure: None });
+                    tracing::info!(upstream, expires = issued.expires.as_str(), "temporary credentials obtained");
+                    self.state.send_replace(State { issued: Some(issued), failure: None });
                     pause = SHORTEST_PAUSE;
                 }
                 Err(error) => {
                     failures.increment(1);
-                    let (issuer, expires) = (self.issuer.name(), lease.as_ref().map(|lease| lease.expires.as_str()));
+                    let (issuer, expires) = (self.issuer.name(), issued.as_ref().map(|issued| issued.expires.as_str()));
                     tracing::warn!(upstream, issuer, error, expires, "temporary credentials cannot be renewed");
                     self.state.send_modify(|state| state.failure = Some(error));
                     // Replicas that failed together should not come back together.
@@ -170,11 +172,11 @@ impl Shared {
         }
     }
 
-    async fn ask(&self, client: &Client) -> std::result::Result<Lease, String> {
+    async fn ask(&self, client: &Client) -> std::result::Result<Issued, String> {
         // The limit covers the token's file too.
         let answer = timeout(ASKING_TIME, self.issuer.ask(client)).await;
         let (credentials, expires) = answer.map_err(|_| format!("no answer in {ASKING_TIME:?}"))??;
-        Lease::new(credentials, expires, SystemTime::now())
+        Issued::new(credentials, expires, SystemTime::now())
     }
 }
 
@@ -185,13 +187,13 @@ mod tests {
     #[test]
     fn a_lease_is_renewed_halfway_and_given_up_just_before_its_end() {
         let at = |seconds| SystemTime::UNIX_EPOCH + Duration::from_secs(seconds);
-        let lease = |end| {
-            Lease::new(Credentials::new("id".into(), "secret".into()), Timestamp::from_unix(end).unwrap(), at(1000))
+        let issued = |end| {
+            Issued::new(Credentials::new("id".into(), "secret".into()), Timestamp::from_unix(end).unwrap(), at(1000))
         };
         for (end, renew_at, usable_until) in [(4600, 2800, 4570), (1020, 1010, 1018), (1000, 1001, 1000)] {
-            let lease = lease(end).unwrap();
-            assert_eq!((lease.renew_at, lease.usable_until), (at(renew_at), at(usable_until)));
+            let issued = issued(end).unwrap();
+            assert_eq!((issued.renew_at, issued.usable_until), (at(renew_at), at(usable_until)));
         }
-        assert!(lease(999).unwrap_err().contains("clock"));
+        assert!(issued(999).unwrap_err().contains("clock"));
     }
 }
