@@ -1,7 +1,7 @@
 //! Serves clients of the XML family.
 
-mod ambient;
 mod buckets;
+mod common;
 mod form;
 mod link;
 mod listings;
@@ -70,28 +70,28 @@ impl ServerCodec for Profile {
     }
 
     fn classify(&self, head: &mut Head) -> Result<OperationName> {
-        ambient::hoist_parameters(self, head)?;
+        common::hoist_parameters(self, head)?;
         if let Some(row) = subresources::find(head) {
             return Ok(row.operation(head));
         }
         let name = ROUTES.classify(head, self.names)?;
-        name.ok_or_else(|| refusals::unknown_call(head, |name| ambient::is_ambient(self, name)))
+        name.ok_or_else(|| refusals::unknown_call(head, |name| common::is_common(self, name)))
     }
 
     fn check_parameters(&self, operation: OperationName, head: &Head) -> Result<()> {
         if matches!(operation, family!(settings, OperationName) | family!(passed, OperationName)) {
-            ambient::require_signed_subresource(self, head)?;
+            common::require_signed_subresource(self, head)?;
         }
         let understood = |name: &str| {
             ROUTES.understands(operation, name, self.names)
                 || subresources::of(operation, head).is_some_and(|row| row.understands(name))
-                || ambient::is_ambient(self, name)
+                || common::is_common(self, name)
                 || link::PARAMETERS.contains(&name)
                     && operation == OperationName::GetObject
                     && link::is_asked(self, head)
         };
-        refusals::check_parameters(head, ambient::signs_every_parameter(head), understood, |name| {
-            ambient::is_subresource(self, name)
+        refusals::check_parameters(head, common::signs_every_parameter(head), understood, |name| {
+            common::is_subresource(self, name)
         })
     }
 
@@ -115,7 +115,7 @@ impl ServerCodec for Profile {
         {
             link::prepare(self, head, caller, keys, unix_now())?;
         }
-        ambient::hoist_content_headers(head);
+        common::hoist_content_headers(head);
         // Only now, because they were signed under the names they came with.
         for &(alias, name) in self.header_aliases {
             if let Some(value) = head.headers.remove(alias) {
@@ -134,7 +134,7 @@ impl ServerCodec for Profile {
 
     fn check_headers(&self, name: OperationName, head: &Head) -> Result<()> {
         refusals::check_headers(name, head, self.names, |header, value| {
-            ambient::is_harmless(header, value) || passed_headers::is_kept(name, head, header, value)
+            common::is_harmless(header, value) || passed_headers::is_kept(name, head, header, value)
         })?;
         passed_headers::admit(self, name, head)
     }

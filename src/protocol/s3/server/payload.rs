@@ -25,9 +25,9 @@ use crate::{
 
 /// The checksums that were checked. S3 repeats them in its reply, and SDKs pass them to Complete.
 #[derive(Clone)]
-struct Echo(Vec<Claim>);
+struct Echo(Vec<StatedChecksum>);
 
-type Claim = (&'static Algorithm, Stated);
+type StatedChecksum = (&'static Algorithm, Stated);
 
 pub fn echo_checksums(head: &Head, response: &mut HeaderMap) {
     for (algorithm, stated) in head.notes.get::<Echo>().map_or(&[][..], |echo| &echo.0) {
@@ -79,7 +79,7 @@ fn trailer_algorithm(head: &Head, mode: Mode) -> Result<Option<&'static Algorith
     algorithm.map(Some).ok_or_else(|| Error::not_implemented(format_args!("the trailer {}", excerpt(announced))))
 }
 
-fn unframed(head: &mut Head, mode: Mode, trailer: Option<&Claim>, body: Body) -> Result<Body> {
+fn unframed(head: &mut Head, mode: Mode, trailer: Option<&StatedChecksum>, body: Body) -> Result<Body> {
     let length = head.header("x-amz-decoded-content-length").map(str::parse).transpose();
     let length =
         length.map_err(|_| ErrorKind::InvalidArgument.because("x-amz-decoded-content-length must be a number."))?;
@@ -106,9 +106,10 @@ pub fn read(operation: OperationName, head: &mut Head, body: Body) -> Result<Pay
     } else {
         checksums::in_headers(&head.headers)?
     };
-    let mut claims: Vec<Claim> = sent.into_iter().map(|sent| (sent.algorithm, Arc::new(sent.digest.into()))).collect();
+    let mut claims: Vec<StatedChecksum> =
+        sent.into_iter().map(|sent| (sent.algorithm, Arc::new(sent.digest.into()))).collect();
     claims.extend(trailer);
-    let check = |(algorithm, stated): &Claim| Check {
+    let check = |(algorithm, stated): &StatedChecksum| Check {
         hasher: algorithm.hasher(),
         stated: stated.clone(),
         name: algorithm.header,

@@ -56,7 +56,7 @@ pub fn hoist_parameters(profile: &Profile, head: &mut Head) -> Result<()> {
 }
 
 /// Parameters that any request may carry.
-pub fn is_ambient(profile: &Profile, name: &str) -> bool {
+pub fn is_common(profile: &Profile, name: &str) -> bool {
     // S3 leaves names that start with `x-` to the caller, for its logs.
     name.starts_with("x-") && !name.starts_with("x-nos-") && !name.starts_with("x-qs-") && !name.starts_with("x-oss-")
         || content_header(name).is_some()
