@@ -12,7 +12,7 @@ use crate::{
     net::inbound::listener,
     protocol::{
         self, Content, Input, ServerCodec,
-        listing::{read_parts, write_parts},
+        part_listing::{read_parts, write_parts},
         request::{Head, Served},
         upstream::{KeyListing, Reader},
     },

@@ -16,7 +16,7 @@ use crate::{
     model::{Action, Answer, Body, Budget, Error, ErrorKind, MIB, Operation, PartListing, Reply, Result},
     protocol::{
         ClientCodec,
-        listing::read_parts,
+        part_listing::read_parts,
         signing::Credentials,
         upstream::{Endpoint, KeyListing, Reader, Received},
         wire::headers,

@@ -17,7 +17,7 @@ use crate::{
     model::{Body, Bucket, Budget, Context, Error, ErrorKind, MIB, Operation, OperationName, Reply, Result, Takes},
     protocol::{
         Content, Input, ServerCodec,
-        listing::write_parts,
+        part_listing::write_parts,
         request::{Head, Served},
         wire::{self, headers},
     },

@@ -2,7 +2,7 @@
 //! upstream; neither knows the other protocol.
 
 pub mod form;
-pub mod listing;
+pub mod part_listing;
 pub mod qingstor;
 pub mod request;
 pub mod s3;
@@ -21,7 +21,7 @@ use crate::{
     },
     protocol::upstream::Received,
 };
-use listing::{PartReader, PartWriter};
+use part_listing::{PartReader, PartWriter};
 use request::{Head, Served, Site};
 use signing::{Credentials, Keyring};
 use upstream::{Draft, Endpoint, Reader};

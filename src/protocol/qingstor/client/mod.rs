@@ -17,7 +17,7 @@ use crate::{
     model::{Abilities, Action, Body, Error, ObjectHead, Operation, Result, ScheduledAbort, family},
     protocol::{
         ClientCodec,
-        listing::PartReader,
+        part_listing::PartReader,
         signing::Credentials,
         upstream::{Draft, Endpoint, Reader, Received, upstream_error, verbatim},
         wire::{

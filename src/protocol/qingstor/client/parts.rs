@@ -9,7 +9,7 @@ use super::documents::Failure;
 use crate::{
     model::{Error, OperationName, Part, PartsEnd, Result},
     protocol::{
-        listing::{PartReader, Step, pattern::read_rows, scan::Scan},
+        part_listing::{PartReader, Step, pattern::read_rows, scan::Scan},
         qingstor::json::{self, Date, Number, malformed, value_length},
         wire::text::UTF8_BOM,
     },
@@ -197,7 +197,7 @@ mod tests {
     use super::*;
     use crate::{
         model::{ETag, Timestamp},
-        protocol::listing::strategies,
+        protocol::part_listing::strategies,
     };
 
     fn fast(json: &[u8]) -> Option<(Part, &[u8])> {

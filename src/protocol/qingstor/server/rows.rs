@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::date;
 use crate::{
     model::{ETag, ObjectEntry, StorageClass, Timestamp, UploadEntry, VersionEntry},
-    protocol::listing::rows::{push_between, push_number},
+    protocol::part_listing::rows::{push_between, push_number},
 };
 
 /// About the bytes of a row, so that the page is seldom copied as it grows.

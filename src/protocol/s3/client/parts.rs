@@ -8,7 +8,7 @@ use super::{listings::owner, shape};
 use crate::{
     model::{Algorithm, ChecksumType, ETag, Error, OperationName, Part, PartsEnd, Result, StorageClass, Timestamp},
     protocol::{
-        listing::{PartReader, Step, pattern::read_rows, scan::Scan},
+        part_listing::{PartReader, Step, pattern::read_rows, scan::Scan},
         s3::{
             Profile, checksums,
             xml::{Element, malformed},
@@ -183,7 +183,7 @@ mod tests {
     use proptest::{prelude::*, test_runner::RngSeed};
 
     use super::*;
-    use crate::protocol::listing::strategies;
+    use crate::protocol::part_listing::strategies;
 
     /// What the fast path reads, and the bytes that it took them from.
     fn fast(xml: &[u8]) -> (Vec<Part>, &[u8]) {
