@@ -73,7 +73,7 @@ pub struct Promises {
     pub reports_missing_delete: bool,
     /// Creating one's own bucket again must fail.
     pub reports_recreated_bucket: bool,
-    /// A copy answers with the new object's tag and date.
+    /// A copy answers with the new object's ETag and date.
     pub copy_result: bool,
     /// A ranged part copy answers with the range and the source's size.
     pub copied_range: bool,

@@ -13,15 +13,15 @@ pub enum ETag {
 }
 
 impl ETag {
-    /// Reads a bare, quoted or doubly quoted tag. An empty one is no tag.
+    /// Reads a bare, quoted or doubly quoted ETag. An empty one is no ETag.
     #[inline]
     pub fn parse(text: &str) -> Option<Self> {
-        let mut tag = None;
-        Self::parse_into(&mut tag, text);
-        tag
+        let mut etag = None;
+        Self::parse_into(&mut etag, text);
+        etag
     }
 
-    /// The same, without a move of the tag, which a long listing would feel.
+    /// The same, without a move of the ETag, which a long listing would feel.
     #[inline(always)]
     pub fn parse_into(place: &mut Option<Self>, text: &str) {
         let ([b'"', digits @ .., b'"'] | digits) = text.as_bytes();
@@ -33,8 +33,8 @@ impl ETag {
 
     fn parse_unusual(text: &str) -> Option<Self> {
         let mut bare = text.trim();
-        if let Some(tag) = bare.strip_prefix("W/\"").and_then(|rest| rest.strip_suffix('"')) {
-            return Some(Self::Weak(tag.into()));
+        if let Some(etag) = bare.strip_prefix("W/\"").and_then(|rest| rest.strip_suffix('"')) {
+            return Some(Self::Weak(etag.into()));
         }
         while let Some(inner) =
             ["\"", "\\\"", "&quot;"].iter().find_map(|quote| bare.strip_prefix(quote)?.strip_suffix(quote))
@@ -59,7 +59,7 @@ impl ETag {
         Self::Hex(digits)
     }
 
-    /// S3's tag for an object made of these parts. A part tag that is not hex counts as its text.
+    /// S3's ETag for an object made of these parts. A part ETag that is not hex counts as its text.
     pub fn of_parts<'a>(parts: impl ExactSizeIterator<Item = &'a ETag>) -> Self {
         let count = parts.len();
         let mut hash = Md5::new();
@@ -83,12 +83,12 @@ impl ETag {
         [if matches!(self, Self::Weak(_)) { "W/\"" } else { "\"" }, self.as_str(), "\""].concat()
     }
 
-    /// For a dialect without quotes. A weak tag keeps them, so that it is not taken for an MD5.
+    /// For a dialect without quotes. A weak ETag keeps them, so that it is not taken for an MD5.
     pub fn bare(&self) -> String {
         if matches!(self, Self::Weak(_)) { self.quoted() } else { self.as_str().into() }
     }
 
-    /// Hex digits compare without regard to case; other tags are opaque.
+    /// Hex digits compare without regard to case; other ETags are opaque.
     pub fn matches(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Hex(ours), Self::Hex(theirs)) => ours.eq_ignore_ascii_case(theirs),
@@ -109,7 +109,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn any_quoting_gives_the_same_tag() {
+    fn any_quoting_gives_the_same_etag() {
         for text in ["abc-2", "\"abc-2\"", "\"\"abc-2\"\"", " \"\\\"abc-2\\\"\" ", "&quot;abc-2&quot;"] {
             assert_eq!(ETag::parse(text), Some(ETag::Other("abc-2".into())), "{text}");
         }

@@ -26,7 +26,7 @@ impl ListParts {
     }
 }
 
-/// What the upstream leaves out stays out: a made-up size or tag could corrupt a resumed upload.
+/// What the upstream leaves out stays out: a made-up size or ETag could corrupt a resumed upload.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Part {
     pub number: PartNumber,

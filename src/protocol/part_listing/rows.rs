@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::model::{ETag, Part};
 
-/// Where a writer has put a row's values in its buffer. A tag or date that is not there just as it
+/// Where a writer has put a row's values in its buffer. An ETag or date that is not there just as it
 /// is stored has no place.
 #[derive(Default)]
 pub struct Places {

@@ -25,7 +25,7 @@ pub fn read(headers: &HeaderMap, names: &ConditionNames) -> Conditions {
 /// The same for a write, which must not go ahead as if a condition were absent.
 pub fn read_strictly(headers: &HeaderMap, names: &ConditionNames) -> Result<Conditions> {
     let is_readable = |index: usize, value: &HeaderValue| match std::str::from_utf8(value.as_bytes()) {
-        Ok(tags) if index < 2 => !tags.trim_matches([' ', ',']).is_empty(),
+        Ok(etags) if index < 2 => !etags.trim_matches([' ', ',']).is_empty(),
         Ok(date) => Timestamp::parse(date).is_some(),
         Err(_) => false,
     };
@@ -37,18 +37,18 @@ pub fn read_strictly(headers: &HeaderMap, names: &ConditionNames) -> Result<Cond
     }
 }
 
-/// For a read or a copy's source, where every vendor takes quoted tags.
+/// For a read or a copy's source, where every vendor takes quoted ETags.
 pub fn write_quoted(headers: &mut HeaderMap, names: &ConditionNames, conditions: &Conditions) {
-    let tags = |tags: &Option<String>| {
-        let tags = tags.as_deref()?;
-        let bare = tags != "*" && !tags.contains('"');
-        Some(if bare { format!("\"{tags}\"") } else { tags.to_owned() })
+    let etags = |etags: &Option<String>| {
+        let etags = etags.as_deref()?;
+        let bare = etags != "*" && !etags.contains('"');
+        Some(if bare { format!("\"{etags}\"") } else { etags.to_owned() })
     };
-    let (if_match, if_none_match) = (tags(&conditions.if_match), tags(&conditions.if_none_match));
+    let (if_match, if_none_match) = (etags(&conditions.if_match), etags(&conditions.if_none_match));
     write(headers, names, &Conditions { if_match, if_none_match, ..*conditions });
 }
 
-/// Tags stay as the client spelled them: on a write, Ceph 16 matches only a bare one.
+/// ETags stay as the client spelled them: on a write, Ceph 16 matches only a bare one.
 pub fn write(headers: &mut HeaderMap, names: &ConditionNames, conditions: &Conditions) {
     let values = [
         conditions.if_match.clone(),

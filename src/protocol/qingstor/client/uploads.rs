@@ -38,7 +38,7 @@ pub fn encode<'a>(action: &'a Action, draft: &mut Draft) -> Option<Reader<'a>> {
             Reader::Parts
         }
         Action::CompleteMultipartUpload(complete) => {
-            // QingStor makes no tag for a multipart object; it keeps this one.
+            // QingStor makes no ETag for a multipart object; it keeps this one.
             headers::write_etag(&mut draft.headers, complete.etag.as_ref(), true);
             let parts: Value = complete.parts.iter().map(named_part).collect();
             send(draft.method(Method::POST).text("upload_id", &complete.upload.id), json!({"object_parts": parts}));

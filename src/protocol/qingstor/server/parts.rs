@@ -8,7 +8,7 @@ use crate::{
     },
 };
 
-/// Enough for a part with a hex tag and any size.
+/// Enough for a part with a hex ETag and any size.
 const PART_BYTES: usize = 140;
 const END_BYTES: usize = 32;
 

@@ -1,4 +1,4 @@
-//! Writes the rows of listings. Field names, dates and hex tags need no escape, so only texts go through serde_json.
+//! Writes the rows of listings. Field names, dates and hex ETags need no escape, so only texts go through serde_json.
 
 use serde_json::Value;
 
@@ -44,7 +44,7 @@ pub fn object(out: &mut Vec<u8>, (key, object): (&str, &ObjectEntry)) {
     push_storage(out, object);
 }
 
-/// Unlike in a listing of objects, the tag is bare and `modified` is text.
+/// Unlike in a listing of objects, the ETag is bare and `modified` is text.
 pub fn version(out: &mut Vec<u8>, VersionEntry { key, object, id, is_latest, is_delete_marker }: &VersionEntry) {
     push_key_and_size(out, key, object);
     push_text(out, br#","etag":"#, object.etag.as_ref().map_or("", ETag::as_str));

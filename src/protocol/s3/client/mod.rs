@@ -122,7 +122,7 @@ impl ClientCodec for Profile {
     }
 }
 
-/// Under KMS or a customer's key, the tag is 32 hex digits but no MD5.
+/// Under KMS or a customer's key, the ETag is 32 hex digits but no MD5.
 fn has_opaque_etag(headers: &HeaderMap) -> bool {
     headers::text(headers, "x-amz-server-side-encryption").is_some_and(|method| method.starts_with("aws:kms"))
         || headers::find(headers, "x-amz-server-side-encryption-customer-algorithm").is_some()

@@ -145,7 +145,7 @@ fn listed_delete(object: &Element) -> Result<Delete> {
     if let Some(child) = object.children().iter().find(is_unknown) {
         return Err(Error::not_implemented(format_args!("{} in DeleteObjects", excerpt(&child.name))));
     }
-    // An empty tag is a condition too, and one that cannot hold.
+    // An empty ETag is a condition too, and one that cannot hold.
     let if_match = object.child("ETag").map(|etag| etag.text.trim().into());
     Ok(Delete {
         key: Key::new(object.exact("Key")?)?,

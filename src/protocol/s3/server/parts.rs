@@ -16,7 +16,7 @@ use crate::{
 };
 
 const ROOT: &str = "ListPartsResult";
-/// Enough for a part with a hex tag and any size.
+/// Enough for a part with a hex ETag and any size.
 const PART_BYTES: usize = 200;
 const END_BYTES: usize = 400;
 

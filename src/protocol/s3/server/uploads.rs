@@ -62,7 +62,7 @@ fn create(profile: &'static Profile, head: &mut Head, _: Input) -> Result<Served
 }
 
 fn put_part(profile: &'static Profile, head: &mut Head, input: Input) -> Result<Served> {
-    // Quoted for NOS too, whose Node SDK cuts the first and last character off this tag.
+    // Quoted for NOS too, whose Node SDK cuts the first and last character off this ETag.
     served(Action::UploadPart(part(profile, head)?, input.into_payload().into()), |head, reply| {
         objects::written(profile, true, head, reply)
     })
