@@ -51,7 +51,7 @@ pub use object::*;
 pub use object_rows::{ObjectEntry, ObjectRows};
 pub use operation::*;
 pub use parts::*;
-pub use policy::{Deed, Statement};
+pub use policy::{PolicyAction, Statement};
 pub use reply::*;
 pub use store::{Answer, Store};
 pub use tags::Tags;

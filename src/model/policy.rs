@@ -10,7 +10,7 @@ pub struct Statement {
     pub allows: bool,
     /// Empty for anyone. A statement that names users is also `unkept`.
     pub users: Vec<String>,
-    pub deeds: Vec<Deed>,
+    pub deeds: Vec<PolicyAction>,
     /// For the deeds on objects, with `*` for any text. The others are on the whole bucket.
     pub keys: Vec<String>,
     /// A pattern that is left out of `keys`, which is then `*` alone.
@@ -20,7 +20,7 @@ pub struct Statement {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Deed {
+pub enum PolicyAction {
     List,
     HeadBucket,
     Get,
@@ -34,7 +34,7 @@ pub enum Deed {
     AbortUpload,
 }
 
-impl Deed {
+impl PolicyAction {
     pub fn is_on_bucket(self) -> bool {
         matches!(self, Self::List | Self::HeadBucket)
     }
@@ -62,13 +62,13 @@ impl Statement {
 
     fn is_about_reading(&self, key: &str) -> bool {
         let matches = |pattern: &String| WildMatch::new(pattern).matches(key);
-        self.deeds.contains(&Deed::Get) && self.keys.iter().any(matches) && !self.except.iter().any(matches)
+        self.deeds.contains(&PolicyAction::Get) && self.keys.iter().any(matches) && !self.except.iter().any(matches)
     }
 
     /// The same, or it is unclear which keys it names.
     fn may_be_about_reading(&self, key: &str) -> bool {
         let is_unclear = self.keys.is_empty() || self.keys.iter().any(|pattern| Self::is_ambiguous(pattern));
-        self.is_about_reading(key) || self.deeds.contains(&Deed::Get) && is_unclear
+        self.is_about_reading(key) || self.deeds.contains(&PolicyAction::Get) && is_unclear
     }
 
     /// Without what does not change the requests that it matches.

@@ -7,7 +7,7 @@
 use base64::prelude::*;
 use serde_json::Value;
 
-use crate::model::{Deed, Result, Statement, policy};
+use crate::model::{PolicyAction, Result, Statement, policy};
 
 const PREFIX: &str = ".partway-policy/1/";
 /// In bytes of JSON, so that the whole is no longer than a key may be.
@@ -38,7 +38,7 @@ pub fn attach(
         return Ok(policy);
     }
     let pieces = text.as_bytes().chunks(PIECE).rev().enumerate().rev().map(|(following, piece)| Statement {
-        deeds: vec![Deed::Get, Deed::Head],
+        deeds: vec![PolicyAction::Get, PolicyAction::Head],
         keys: vec![format!("{PREFIX}{following}/{}", BASE64_URL_SAFE_NO_PAD.encode(piece))],
         ..Statement::default()
     });

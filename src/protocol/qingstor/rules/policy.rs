@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::{
-    model::{Deed, Error, Result, Statement},
+    model::{Error, PolicyAction, Result, Statement},
     protocol::wire::{
         fields::{self, invalid},
         original_policy,
@@ -16,18 +16,18 @@ const UNNAMED: &str = "partway1-unnamed-";
 const LONGEST_ID: usize = 100;
 
 /// The first name is written. The second is that of the vendor's API specification.
-const ACTIONS: [(Deed, &[&str]); 11] = [
-    (Deed::List, &["list_objects"]),
-    (Deed::HeadBucket, &["head_bucket"]),
-    (Deed::Get, &["get_object"]),
-    (Deed::Head, &["head_object"]),
-    (Deed::Put, &["create_object"]),
-    (Deed::Delete, &["delete_object"]),
-    (Deed::BeginUpload, &["initiate_multipart_upload", "initiate_multipart"]),
-    (Deed::PutPart, &["upload_object_part", "upload_multipart"]),
-    (Deed::CompleteUpload, &["complete_multipart_upload", "complete_multipart"]),
-    (Deed::ListParts, &["list_object_parts", "list_multipart"]),
-    (Deed::AbortUpload, &["abort_multipart_upload", "abort_multipart"]),
+const ACTIONS: [(PolicyAction, &[&str]); 11] = [
+    (PolicyAction::List, &["list_objects"]),
+    (PolicyAction::HeadBucket, &["head_bucket"]),
+    (PolicyAction::Get, &["get_object"]),
+    (PolicyAction::Head, &["head_object"]),
+    (PolicyAction::Put, &["create_object"]),
+    (PolicyAction::Delete, &["delete_object"]),
+    (PolicyAction::BeginUpload, &["initiate_multipart_upload", "initiate_multipart"]),
+    (PolicyAction::PutPart, &["upload_object_part", "upload_multipart"]),
+    (PolicyAction::CompleteUpload, &["complete_multipart_upload", "complete_multipart"]),
+    (PolicyAction::ListParts, &["list_object_parts", "list_multipart"]),
+    (PolicyAction::AbortUpload, &["abort_multipart_upload", "abort_multipart"]),
 ];
 
 pub fn read(document: &Value, bucket: &str) -> Result<Vec<Statement>> {

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::{
-    model::{Deed, Error, ErrorKind, Result, Statement, policy::allows_before_denying},
+    model::{Error, ErrorKind, PolicyAction, Result, Statement, policy::allows_before_denying},
     protocol::wire::{
         fields::{self, invalid},
         original_policy,
@@ -12,13 +12,16 @@ use crate::{
     },
 };
 
-const ACTIONS: [(&str, &[Deed]); 6] = [
-    ("s3:ListBucket", &[Deed::List, Deed::HeadBucket]),
-    ("s3:GetObject", &[Deed::Get, Deed::Head]),
-    ("s3:PutObject", &[Deed::Put, Deed::BeginUpload, Deed::PutPart, Deed::CompleteUpload]),
-    ("s3:DeleteObject", &[Deed::Delete]),
-    ("s3:ListMultipartUploadParts", &[Deed::ListParts]),
-    ("s3:AbortMultipartUpload", &[Deed::AbortUpload]),
+const ACTIONS: [(&str, &[PolicyAction]); 6] = [
+    ("s3:ListBucket", &[PolicyAction::List, PolicyAction::HeadBucket]),
+    ("s3:GetObject", &[PolicyAction::Get, PolicyAction::Head]),
+    (
+        "s3:PutObject",
+        &[PolicyAction::Put, PolicyAction::BeginUpload, PolicyAction::PutPart, PolicyAction::CompleteUpload],
+    ),
+    ("s3:DeleteObject", &[PolicyAction::Delete]),
+    ("s3:ListMultipartUploadParts", &[PolicyAction::ListParts]),
+    ("s3:AbortMultipartUpload", &[PolicyAction::AbortUpload]),
 ];
 
 /// Each action with the one that S3 asks for in its place when a request is about versions.
@@ -61,7 +64,7 @@ fn read_statements(policy: &Value, bucket: &str) -> Result<Vec<Statement>> {
     if statements.is_empty() { Err(invalid("a policy needs a Statement")) } else { Ok(statements) }
 }
 
-fn read_actions(actions: &[String]) -> Result<Vec<Deed>> {
+fn read_actions(actions: &[String]) -> Result<Vec<PolicyAction>> {
     let (has, mut deeds) = (|name: &str| actions.iter().any(|action| action.eq_ignore_ascii_case(name)), Vec::new());
     for action in actions {
         let is = |name: &str| name.eq_ignore_ascii_case(action);
@@ -117,7 +120,7 @@ fn read_statement(statement: &Value, bucket: &str) -> Result<Statement> {
         }
         _ => return Err(Error::untranslatable("NotResource in a statement")),
     }
-    let lacks_resource = |deed: &Deed| if deed.is_on_bucket() { !names_bucket } else { keys.is_empty() };
+    let lacks_resource = |deed: &PolicyAction| if deed.is_on_bucket() { !names_bucket } else { keys.is_empty() };
     if deeds.is_empty() || deeds.iter().any(lacks_resource) {
         return Err(invalid("each Action needs a Resource that it applies to"));
     }
@@ -153,14 +156,14 @@ fn document(policy: &[Statement], bucket: &str, also_denied: &[(&str, &str)]) ->
 
 fn write_statement(statement: &Statement, bucket: &str, also_denied: &[(&str, &str)]) -> Result<Value> {
     statement.require_kept()?;
-    let (has, mut actions) = (|deed: &Deed| statement.deeds.contains(deed), Vec::new());
+    let (has, mut actions) = (|deed: &PolicyAction| statement.deeds.contains(deed), Vec::new());
     for (name, deeds) in ACTIONS.into_iter().filter(|(_, deeds)| deeds.iter().any(has)) {
         if !deeds.iter().all(has) {
             return Err(Error::untranslatable(format_args!(
                 "a statement with only some of what {name} stands for ({})",
                 match deeds[0] {
-                    Deed::List => "listing objects, and HEAD of the bucket",
-                    Deed::Get => "GET and HEAD of an object",
+                    PolicyAction::List => "listing objects, and HEAD of the bucket",
+                    PolicyAction::Get => "GET and HEAD of an object",
                     _ => "creating an object, and initiating, uploading and completing a multipart upload",
                 }
             )));
