@@ -6,7 +6,7 @@ use super::{Error, ErrorKind, Owner};
 pub struct Acl {
     pub owner: Option<Owner>,
     /// To others than the owner.
-    pub grants: Vec<(Grantee, Permit)>,
+    pub grants: Vec<(Grantee, Permission)>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -18,7 +18,7 @@ pub enum Grantee {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Permit {
+pub enum Permission {
     List,
     /// The content of the object, or of every object in the bucket.
     Read,
@@ -29,13 +29,13 @@ pub enum Permit {
 
 /// The lists that can be asked for in one protocol and made true in the other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Access {
+pub enum CannedAcl {
     Private,
     /// Only for an object.
     PublicRead,
 }
 
-impl Access {
+impl CannedAcl {
     /// The refusal of any other list, for a client of the XML family.
     pub fn needs_policy(bucket: &str) -> Error {
         ErrorKind::NotImplemented.because(format!(

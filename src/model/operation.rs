@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{
-    Access, Bucket, Complete, Context, CorsRule, Delete, LifecycleRule, ListObjects, ListParts, ListUploads,
+    Bucket, CannedAcl, Complete, Context, CorsRule, Delete, LifecycleRule, ListObjects, ListParts, ListUploads,
     ListVersions, ObjectCopy, ObjectRef, PartTarget, Payload, Put, Read, Source, Statement, StatsDetail, Tags, Target,
     UploadRef, Verbatim, Versioning,
     facts::{Facts, Pace, Repeat, Right, Scope, Takes, operations},
@@ -66,7 +66,7 @@ operations! {$
         // To private. The bridge asks for the right to manage if that is a change.
         PutBucketAcl:                                    Bucket,  Write,  Document, Quick, Safe;
         GetObjectAcl(ObjectRef):                         Object,  Read,   Nothing,  Quick, Safe;
-        PutObjectAcl(ObjectRef, Access):                 Object,  Write,  Document, Quick, Safe;
+        PutObjectAcl(ObjectRef, CannedAcl):                 Object,  Write,  Document, Quick, Safe;
         GetObjectTagging(ObjectRef):                     Object,  Read,   Nothing,  Quick, Safe;
         PutObjectTagging(ObjectRef, Tags):               Object,  Write,  Document, Quick, Safe;
         DeleteObjectTagging(ObjectRef):                  Object,  Write,  Nothing,  Quick, Safe;

@@ -5,12 +5,14 @@ use std::sync::Arc;
 use super::rules;
 use crate::{
     bridge::common::{Call, bucket_cache::BucketCache},
-    model::{Access, Acl, Action, ErrorKind, Grantee, ObjectRef, Permit, Reply, Result, Right, Statement, policy},
+    model::{
+        Acl, Action, CannedAcl, ErrorKind, Grantee, ObjectRef, Permission, Reply, Result, Right, Statement, policy,
+    },
 };
 
 pub type ReaderCache = BucketCache<Readers, 60>;
 
-const PUBLIC: (Grantee, Permit) = (Grantee::Anyone, Permit::Read);
+const PUBLIC: (Grantee, Permission) = (Grantee::Anyone, Permission::Read);
 
 pub struct Readers {
     policy: Vec<Statement>,
@@ -31,10 +33,10 @@ impl Readers {
     /// When in doubt, an object is not called private.
     fn acl_of(self, key: &str) -> Acl {
         let Acl { owner, grants } = self.acl;
-        let granted = grants.into_iter().filter(|(_, permit)| *permit == Permit::Read).map(|(reader, _)| reader);
+        let granted = grants.into_iter().filter(|(_, permit)| *permit == Permission::Read).map(|(reader, _)| reader);
         let mut readers = policy::possible_readers(&self.policy, key, granted.collect());
         readers.retain(|reader| !matches!((reader, &owner), (Grantee::User(user), Some(owner)) if user.id == owner.id));
-        Acl { owner, grants: readers.into_iter().map(|reader| (reader, Permit::Read)).collect() }
+        Acl { owner, grants: readers.into_iter().map(|reader| (reader, Permission::Read)).collect() }
     }
 }
 
@@ -52,7 +54,7 @@ pub async fn require_public(call: &Call, cache: &ReaderCache, key: &str) -> Resu
             return Ok(());
         }
     }
-    Err(Access::needs_policy(&call.bucket))
+    Err(CannedAcl::needs_policy(&call.bucket))
 }
 
 pub async fn get(call: Call, action: Action) -> Result<Reply> {
@@ -79,17 +81,17 @@ pub async fn change(call: Call, cache: Arc<ReaderCache>, action: Action) -> Resu
     outcome
 }
 
-pub async fn set_on_object(call: Call, cache: Arc<ReaderCache>, object: ObjectRef, access: Access) -> Result<Reply> {
+pub async fn set_on_object(call: Call, cache: Arc<ReaderCache>, object: ObjectRef, access: CannedAcl) -> Result<Reply> {
     let grants = get(call.clone(), Action::GetObjectAcl(object.clone())).await?.acl()?.grants;
     match access {
-        Access::PublicRead if call.upstream().objects.acls && grants.contains(&PUBLIC) => Ok(Reply::Done),
-        Access::PublicRead => require_public(&call, &cache, &object.key).await.map(|()| Reply::Done),
-        Access::Private if grants.is_empty() => Ok(Reply::Done),
-        Access::Private if call.upstream().objects.acls => {
+        CannedAcl::PublicRead if call.upstream().objects.acls && grants.contains(&PUBLIC) => Ok(Reply::Done),
+        CannedAcl::PublicRead => require_public(&call, &cache, &object.key).await.map(|()| Reply::Done),
+        CannedAcl::Private if grants.is_empty() => Ok(Reply::Done),
+        CannedAcl::Private if call.upstream().objects.acls => {
             Right::Manage.require(&call.context, "Changing an object's ACL")?;
             call.ask(Action::PutObjectAcl(object, access)).await
         }
-        Access::Private => Err(ErrorKind::NotImplemented.because(
+        CannedAcl::Private => Err(ErrorKind::NotImplemented.because(
             "The bucket may let others read this object, and this upstream has no ACL for one object. \
              Deny s3:GetObject on its key in the bucket policy.",
         )),

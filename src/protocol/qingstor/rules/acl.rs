@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::{
-    model::{Acl, Error, Grantee, Owner, Permit, Result},
+    model::{Acl, Error, Grantee, Owner, Permission, Result},
     protocol::wire::fields::{self, invalid},
 };
 
@@ -25,12 +25,12 @@ pub fn read(document: &Value) -> Result<Acl> {
             None => Grantee::Other,
         };
         let permits: &[_] = match grant["permission"].as_str() {
-            Some("READ") => &[Permit::List, Permit::Read],
-            Some("WRITE") => &[Permit::Write],
-            Some("FULL_CONTROL") => &[Permit::List, Permit::Read, Permit::Write],
+            Some("READ") => &[Permission::List, Permission::Read],
+            Some("WRITE") => &[Permission::Write],
+            Some("FULL_CONTROL") => &[Permission::List, Permission::Read, Permission::Write],
             _ => return Err(invalid("permission must be READ, WRITE or FULL_CONTROL")),
         };
-        let permits = permits.iter().filter(|permit| **permit != Permit::List || grantee != Grantee::Anyone);
+        let permits = permits.iter().filter(|permit| **permit != Permission::List || grantee != Grantee::Anyone);
         acl.grants.extend(permits.map(|permit| (grantee.clone(), *permit)));
     }
     Ok(acl)
@@ -41,8 +41,8 @@ pub fn write(acl: &Acl, owner: &Owner) -> Result<Value> {
     let mut grants = vec![json!({"grantee": named(owner), "permission": "FULL_CONTROL"})];
     for grant in &acl.grants {
         let grantee = match grant {
-            (Grantee::Anyone, Permit::Write) => json!({"type": "group", "name": ANYONE}),
-            (Grantee::User(user), Permit::Write) => named(user),
+            (Grantee::Anyone, Permission::Write) => json!({"type": "group", "name": ANYONE}),
+            (Grantee::User(user), Permission::Write) => named(user),
             _ => {
                 return Err(Error::untranslatable(
                     "a grant of this ACL, such as S3's READ, which opens only the listing",

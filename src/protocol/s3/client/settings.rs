@@ -4,7 +4,7 @@ use http::Method;
 
 use super::shape;
 use crate::{
-    model::{Access, Action, Error, Reply, Result, Versioning, outside},
+    model::{Action, CannedAcl, Error, Reply, Result, Versioning, outside},
     protocol::{
         s3::{
             Profile,
@@ -84,11 +84,11 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
             profile
                 .expect_known(action, &shape::ACL, |root| acl::read(&root, action.name().facts().scope).map(Reply::Acl))
         }
-        Action::PutBucketAcl | Action::PutObjectAcl(_, Access::Private) => {
+        Action::PutBucketAcl | Action::PutObjectAcl(_, CannedAcl::Private) => {
             headers::set(&mut draft.method(Method::PUT).flag("acl").headers, "x-amz-acl", "private");
             profile.expect_done(action)
         }
-        Action::PutObjectAcl(_, Access::PublicRead) | outside!(settings, Action) => return Ok(None),
+        Action::PutObjectAcl(_, CannedAcl::PublicRead) | outside!(settings, Action) => return Ok(None),
     }))
 }
 

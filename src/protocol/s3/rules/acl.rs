@@ -1,7 +1,7 @@
 //! `AccessControlPolicy`. On a bucket, `READ` opens the listing and no content.
 
 use crate::{
-    model::{Acl, Error, Grantee, Owner, Permit, Result, Scope},
+    model::{Acl, Error, Grantee, Owner, Permission, Result, Scope},
     protocol::s3::xml::{Element, Writer, malformed},
 };
 
@@ -14,7 +14,7 @@ fn user(element: &Element) -> Option<Owner> {
 
 pub fn read(root: &Element, scope: Scope) -> Result<Acl> {
     let mut acl = Acl { owner: root.child("Owner").and_then(user), grants: Vec::new() };
-    let read = if scope == Scope::Object { Permit::Read } else { Permit::List };
+    let read = if scope == Scope::Object { Permission::Read } else { Permission::List };
     for grant in root.all("AccessControlList").flat_map(|list| list.all("Grant")) {
         let named = grant.child("Grantee").ok_or_else(|| malformed("a Grant lacks its Grantee"))?;
         let grantee = match user(named) {
@@ -25,9 +25,9 @@ pub fn read(root: &Element, scope: Scope) -> Result<Acl> {
         };
         let permits: &[_] = match grant.trimmed("Permission") {
             Some("READ") => &[read],
-            Some("WRITE") => &[Permit::Write],
-            Some("FULL_CONTROL") => &[read, Permit::Write, Permit::Control],
-            _ => &[Permit::Control],
+            Some("WRITE") => &[Permission::Write],
+            Some("FULL_CONTROL") => &[read, Permission::Write, Permission::Control],
+            _ => &[Permission::Control],
         };
         acl.grants.extend(permits.iter().map(|permit| (grantee.clone(), *permit)));
     }
@@ -37,11 +37,11 @@ pub fn read(root: &Element, scope: Scope) -> Result<Acl> {
 /// A bucket's list leaves out who may read content, which each object's list shows.
 pub fn permissions(acl: &Acl, scope: Scope) -> Result<Vec<(&Grantee, &'static str)>> {
     let shown = acl.grants.iter().filter_map(|(grantee, permit)| match (permit, scope) {
-        _ if *permit == Permit::Control || *grantee == Grantee::Other => {
+        _ if *permit == Permission::Control || *grantee == Grantee::Other => {
             Some(Err(Error::untranslatable("a grant of this ACL")))
         }
-        (Permit::Read, Scope::Object) | (Permit::List, Scope::Bucket) => Some(Ok((grantee, "READ"))),
-        (Permit::Write, Scope::Bucket) => Some(Ok((grantee, "WRITE"))),
+        (Permission::Read, Scope::Object) | (Permission::List, Scope::Bucket) => Some(Ok((grantee, "READ"))),
+        (Permission::Write, Scope::Bucket) => Some(Ok((grantee, "WRITE"))),
         _ => None,
     });
     shown.collect()

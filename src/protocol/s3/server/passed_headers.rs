@@ -4,7 +4,7 @@ use http::{HeaderName, HeaderValue};
 
 use super::common;
 use crate::{
-    model::{Access, OperationName, Result, Right, Target, family},
+    model::{CannedAcl, OperationName, Result, Right, Target, family},
     protocol::{
         request::{Head, passing},
         s3::Profile,
@@ -84,7 +84,7 @@ pub fn admit(profile: &Profile, operation: OperationName, head: &Head) -> Result
             let is_public_object =
                 header.1 == "public-read" && (makes_object(operation) || operation == OperationName::PutObjectAcl);
             if power.is_some() && !is_public_object {
-                return Err(Access::needs_policy(head.bucket_name()));
+                return Err(CannedAcl::needs_policy(head.bucket_name()));
             }
             continue;
         }

@@ -4,8 +4,8 @@ use http::{Method, Response, StatusCode};
 
 use crate::{
     model::{
-        Access, Action, Body, Error, ErrorKind, Grantee, OperationName as Name, Permit, Result, Scope, Versioning,
-        outside,
+        Action, Body, CannedAcl, Error, ErrorKind, Grantee, OperationName as Name, Permission, Result, Scope,
+        Versioning, outside,
     },
     protocol::{
         Content, Input,
@@ -177,14 +177,14 @@ fn get_acl(profile: &'static Profile, head: &mut Head, _: Input) -> Result<Serve
 fn put_acl(profile: &'static Profile, head: &mut Head, input: Input) -> Result<Served> {
     // Canned lists that are neither private nor public-read were refused with the other headers.
     let access = match head.header([profile.names.prefix, "acl"].concat().as_str()) {
-        Some("public-read") => Access::PublicRead,
-        Some(_) if input.document().is_empty() => Access::Private,
+        Some("public-read") => CannedAcl::PublicRead,
+        Some(_) if input.document().is_empty() => CannedAcl::Private,
         _ => match &acl::read(&Element::parse_request(input.document(), &[acl::ROOT], &["Grant"])?, head.scope())?
             .grants[..]
         {
-            [] => Access::Private,
-            [(Grantee::Anyone, Permit::Read)] => Access::PublicRead,
-            _ => return Err(Access::needs_policy(head.bucket_name())),
+            [] => CannedAcl::Private,
+            [(Grantee::Anyone, Permission::Read)] => CannedAcl::PublicRead,
+            _ => return Err(CannedAcl::needs_policy(head.bucket_name())),
         },
     };
     match head.scope() {
