@@ -129,12 +129,12 @@ impl Hasher {
 }
 
 /// A digest that the client states: in a header, or in a trailer that is filled in later.
-pub type Stated = Arc<OnceLock<Vec<u8>>>;
+pub type StatedDigest = Arc<OnceLock<Vec<u8>>>;
 
 /// The checksum that goes to the upstream with a body.
 #[derive(Clone, Debug)]
 pub enum BodyChecksum {
-    Stated(&'static Algorithm, Stated),
+    Stated(&'static Algorithm, StatedDigest),
     /// Worked out on the way, for a client that states none.
     Computed(&'static Algorithm),
 }

@@ -7,12 +7,12 @@ pub struct LifecycleRule {
     pub prefix: String,
     pub spelling: Spelling,
     /// Each step at most once, with its number of days.
-    pub steps: Vec<(Step, u32)>,
+    pub steps: Vec<(LifecycleAction, u32)>,
 }
 
 /// A transition is to `STANDARD_IA`, the one other class that both have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Step {
+pub enum LifecycleAction {
     Expire,
     Transition,
     ExpireNoncurrent,
@@ -39,7 +39,7 @@ pub enum PrefixForm {
     InAnd,
 }
 
-impl Step {
+impl LifecycleAction {
     pub const CLASS: &str = "STANDARD_IA";
 
     pub fn is_transition(self) -> bool {
@@ -48,7 +48,7 @@ impl Step {
 }
 
 impl LifecycleRule {
-    pub fn days(&self, wanted: Step) -> Option<u32> {
+    pub fn days(&self, wanted: LifecycleAction) -> Option<u32> {
         self.steps.iter().find(|(step, _)| *step == wanted).map(|(_, days)| *days)
     }
 }

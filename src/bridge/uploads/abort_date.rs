@@ -7,7 +7,7 @@ use tokio::time::timeout;
 use super::list_uploads;
 use crate::{
     bridge::common::{Call, bucket_cache::BucketCache},
-    model::{Action, LifecycleRule, Reply, Result, ScheduledAbort, Step, Timestamp, UploadRef},
+    model::{Action, LifecycleAction, LifecycleRule, Reply, Result, ScheduledAbort, Timestamp, UploadRef},
 };
 
 /// The listing waits for each of the two look-ups at most this long.
@@ -25,8 +25,9 @@ pub async fn work_out(call: &Call, cache: &RuleCache, upload: &UploadRef) -> Opt
     }
     let rules = cache.get(call, fetch_rules).await.ok()?;
     let in_force = rules.iter().filter(|rule| rule.is_enabled && upload.key.starts_with(&rule.prefix));
-    let (days, rule) =
-        in_force.filter_map(|rule| Some((rule.days(Step::AbortUploads)?, rule))).min_by_key(|found| found.0)?;
+    let (days, rule) = in_force
+        .filter_map(|rule| Some((rule.days(LifecycleAction::AbortUploads)?, rule)))
+        .min_by_key(|found| found.0)?;
     let found = Box::pin(timeout(LOOKUP_TIME, list_uploads::find(call, &upload.key, &upload.id))).await;
     // As in S3, the rule takes effect at the next midnight UTC.
     let due = found.ok()??.created?.unix() + i64::from(days) * DAY;

@@ -7,13 +7,13 @@ use bytes::Bytes;
 
 use super::Head;
 use crate::{
-    model::{Body, Error, ErrorKind, Hasher, MD5, Result, Stated},
+    model::{Body, Error, ErrorKind, Hasher, MD5, Result, StatedDigest},
     protocol::wire::headers::CONTENT_MD5,
 };
 
 pub struct Check {
     pub hasher: Hasher,
-    pub stated: Stated,
+    pub stated: StatedDigest,
     /// The header that stated it.
     pub name: &'static str,
     pub failure: ErrorKind,

@@ -5,7 +5,7 @@ use bytes::{Buf, Bytes};
 use ring::digest;
 
 use super::sig_v4::ChunkSigner;
-use crate::model::{Body, Error, ErrorKind, Result, Stated};
+use crate::model::{Body, Error, ErrorKind, Result, StatedDigest};
 
 const LONGEST_LINE: usize = 1024;
 const MOST_TRAILER_LINES: usize = 16;
@@ -30,7 +30,7 @@ pub struct Decoder {
     line: Vec<u8>,
     signing: Option<Signing>,
     /// The checksum trailer that was announced, and where its value goes.
-    trailer: Option<(&'static str, Stated)>,
+    trailer: Option<(&'static str, StatedDigest)>,
 }
 
 fn malformed(fault: &str) -> Error {
@@ -42,7 +42,7 @@ fn malformed_trailer(fault: &str) -> Error {
 }
 
 impl Decoder {
-    pub fn new(signer: Option<ChunkSigner>, trailer: Option<(&'static str, Stated)>) -> Self {
+    pub fn new(signer: Option<ChunkSigner>, trailer: Option<(&'static str, StatedDigest)>) -> Self {
         let signing = signer.map(|signer| Signing {
             signer,
             hash: digest::Context::new(&digest::SHA256),

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::{
-    model::{Error, LifecycleRule, PrefixForm, Result, Spelling, Step},
+    model::{Error, LifecycleAction, LifecycleRule, PrefixForm, Result, Spelling},
     protocol::wire::{
         fields::{self, invalid},
         text::excerpt,
@@ -25,12 +25,12 @@ const KEEPS_MARKERS: &str = ".markers";
 const MINIMUM_VARIES: &str = ".varies";
 
 /// Each step's field, and the one in it that holds the days.
-const STEPS: [(Step, &str, &str); 5] = [
-    (Step::Expire, "expiration", "days"),
-    (Step::Transition, "transition", "days"),
-    (Step::ExpireNoncurrent, "noncurrent_version_expiration", "days"),
-    (Step::TransitionNoncurrent, "noncurrent_version_transition", "days"),
-    (Step::AbortUploads, "abort_incomplete_multipart_upload", "days_after_initiation"),
+const STEPS: [(LifecycleAction, &str, &str); 5] = [
+    (LifecycleAction::Expire, "expiration", "days"),
+    (LifecycleAction::Transition, "transition", "days"),
+    (LifecycleAction::ExpireNoncurrent, "noncurrent_version_expiration", "days"),
+    (LifecycleAction::TransitionNoncurrent, "noncurrent_version_transition", "days"),
+    (LifecycleAction::AbortUploads, "abort_incomplete_multipart_upload", "days_after_initiation"),
 ];
 
 pub fn read(document: &Value) -> Result<Vec<LifecycleRule>> {
@@ -96,8 +96,11 @@ fn read_rule(rule: &Value, number: usize) -> Result<LifecycleRule> {
     for (step, name, days) in STEPS.into_iter().filter(|(_, name, _)| !fields::is_blank(&rule[name])) {
         let action = &rule[name];
         fields::only(action, name, &[days, "storage_class"][..1 + usize::from(step.is_transition())])?;
-        if step.is_transition() && action["storage_class"] != Step::CLASS {
-            return Err(Error::untranslatable(format_args!("a transition to another class than {}", Step::CLASS)));
+        if step.is_transition() && action["storage_class"] != LifecycleAction::CLASS {
+            return Err(Error::untranslatable(format_args!(
+                "a transition to another class than {}",
+                LifecycleAction::CLASS
+            )));
         }
         let count = fields::number(action, days)?.filter(|count| *count > 0);
         steps.push((step, count.ok_or_else(|| invalid(format_args!("{days} must be at least 1")))?));
@@ -128,7 +131,7 @@ pub fn write(rules: &[LifecycleRule]) -> Result<Value> {
             let mut piece =
                 json!({"id": id, "status": status, "filter": {"prefix": rule.prefix}, *name: {*days_name: days}});
             if step.is_transition() {
-                piece[name]["storage_class"] = json!(Step::CLASS);
+                piece[name]["storage_class"] = json!(LifecycleAction::CLASS);
             }
             pieces.push(piece);
         }

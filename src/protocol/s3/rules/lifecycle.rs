@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::{
-    model::{Error, ErrorKind, LifecycleRule, PrefixForm, Result, Spelling, Step},
+    model::{Error, ErrorKind, LifecycleAction, LifecycleRule, PrefixForm, Result, Spelling},
     protocol::{
         s3::xml::{Element, Writer, malformed},
         wire::text::{excerpt, printable},
@@ -15,12 +15,12 @@ const MARKERS: &str = "ExpiredObjectDeleteMarker";
 pub const LISTS: &[&str] = &["Rule", "Tag", "Transition", "NoncurrentVersionTransition"];
 
 /// Each step's element, and the one in it that holds the days.
-const STEPS: [(Step, &str, &str); 5] = [
-    (Step::Expire, "Expiration", "Days"),
-    (Step::Transition, "Transition", "Days"),
-    (Step::ExpireNoncurrent, "NoncurrentVersionExpiration", "NoncurrentDays"),
-    (Step::TransitionNoncurrent, "NoncurrentVersionTransition", "NoncurrentDays"),
-    (Step::AbortUploads, "AbortIncompleteMultipartUpload", "DaysAfterInitiation"),
+const STEPS: [(LifecycleAction, &str, &str); 5] = [
+    (LifecycleAction::Expire, "Expiration", "Days"),
+    (LifecycleAction::Transition, "Transition", "Days"),
+    (LifecycleAction::ExpireNoncurrent, "NoncurrentVersionExpiration", "NoncurrentDays"),
+    (LifecycleAction::TransitionNoncurrent, "NoncurrentVersionTransition", "NoncurrentDays"),
+    (LifecycleAction::AbortUploads, "AbortIncompleteMultipartUpload", "DaysAfterInitiation"),
 ];
 
 /// An upstream's rules. Some servers add an `And` or a default by themselves, which no client should see in an id.
@@ -87,14 +87,14 @@ fn read_prefix(rule: &Element) -> Result<(&str, PrefixForm)> {
     }
 }
 
-fn read_days(step: Step, element: &Element, days: &str) -> Result<u32> {
+fn read_days(step: LifecycleAction, element: &Element, days: &str) -> Result<u32> {
     match step {
         _ if step.is_transition() => element.only_once(&[days, "StorageClass"])?,
-        Step::Expire if element.flag(MARKERS)? == Some(false) => element.only_once(&[days, MARKERS])?,
+        LifecycleAction::Expire if element.flag(MARKERS)? == Some(false) => element.only_once(&[days, MARKERS])?,
         _ => element.only_once(&[days])?,
     }
     let class = element.trimmed("StorageClass").unwrap_or_default();
-    if step.is_transition() && class != Step::CLASS {
+    if step.is_transition() && class != LifecycleAction::CLASS {
         return Err(Error::untranslatable(format_args!("a transition to the class {}", excerpt(class))));
     }
     match element.required_number(days)? {
@@ -118,8 +118,8 @@ pub fn write(xml: &mut Writer, rules: &[LifecycleRule]) {
             xml.text("Status", if rule.is_enabled { "Enabled" } else { "Disabled" });
             for (step, name, days_name) in STEPS {
                 if let Some(days) = rule.days(step) {
-                    let class = step.is_transition().then_some(Step::CLASS);
-                    let markers = (step == Step::Expire && rule.spelling.keeps_markers).then_some("false");
+                    let class = step.is_transition().then_some(LifecycleAction::CLASS);
+                    let markers = (step == LifecycleAction::Expire && rule.spelling.keeps_markers).then_some("false");
                     xml.nest(name, |xml| {
                         xml.number(days_name, days).optional("StorageClass", class).optional(MARKERS, markers);
                     });

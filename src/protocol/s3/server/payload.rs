@@ -7,7 +7,8 @@ use http::HeaderMap;
 
 use crate::{
     model::{
-        ALGORITHMS, Algorithm, Body, BodyChecksum, Error, ErrorKind, OperationName, Payload, Result, SHA256, Stated,
+        ALGORITHMS, Algorithm, Body, BodyChecksum, Error, ErrorKind, OperationName, Payload, Result, SHA256,
+        StatedDigest,
     },
     protocol::{
         request::{
@@ -27,7 +28,7 @@ use crate::{
 #[derive(Clone)]
 struct Echo(Vec<StatedChecksum>);
 
-type StatedChecksum = (&'static Algorithm, Stated);
+type StatedChecksum = (&'static Algorithm, StatedDigest);
 
 pub fn echo_checksums(head: &Head, response: &mut HeaderMap) {
     for (algorithm, stated) in head.notes.get::<Echo>().map_or(&[][..], |echo| &echo.0) {
@@ -98,7 +99,7 @@ fn unframed(head: &mut Head, mode: Mode, trailer: Option<&StatedChecksum>, body:
 
 pub fn read(operation: OperationName, head: &mut Head, body: Body) -> Result<Payload> {
     let (mode, md5) = (mode(head)?, verify::content_md5(head)?);
-    let trailer = trailer_algorithm(head, mode)?.map(|algorithm| (algorithm, Stated::default()));
+    let trailer = trailer_algorithm(head, mode)?.map(|algorithm| (algorithm, StatedDigest::default()));
     let body = unframed(head, mode, trailer.as_ref(), body)?;
     // With Complete, a header's checksum is the object's and not the document's.
     let sent = if operation == OperationName::CompleteMultipartUpload {
