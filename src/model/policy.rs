@@ -10,8 +10,8 @@ pub struct Statement {
     pub allows: bool,
     /// Empty for anyone. A statement that names users is also `unkept`.
     pub users: Vec<String>,
-    pub deeds: Vec<PolicyAction>,
-    /// For the deeds on objects, with `*` for any text. The others are on the whole bucket.
+    pub actions: Vec<PolicyAction>,
+    /// For the actions on objects, with `*` for any text. The others are on the whole bucket.
     pub keys: Vec<String>,
     /// A pattern that is left out of `keys`, which is then `*` alone.
     pub except: Option<String>,
@@ -56,19 +56,19 @@ impl Statement {
     /// Whether one request could match both. In doubt, it could.
     fn overlaps(&self, other: &Self) -> bool {
         let share_key = || self.keys.iter().any(|one| other.keys.iter().any(|two| could_both_match(one, two)));
-        let mut shared = self.deeds.iter().filter(|deed| other.deeds.contains(deed));
-        shared.clone().any(|deed| deed.is_on_bucket()) || shared.next().is_some() && share_key()
+        let mut shared = self.actions.iter().filter(|action| other.actions.contains(action));
+        shared.clone().any(|action| action.is_on_bucket()) || shared.next().is_some() && share_key()
     }
 
     fn is_about_reading(&self, key: &str) -> bool {
         let matches = |pattern: &String| WildMatch::new(pattern).matches(key);
-        self.deeds.contains(&PolicyAction::Get) && self.keys.iter().any(matches) && !self.except.iter().any(matches)
+        self.actions.contains(&PolicyAction::Get) && self.keys.iter().any(matches) && !self.except.iter().any(matches)
     }
 
     /// The same, or it is unclear which keys it names.
     fn may_be_about_reading(&self, key: &str) -> bool {
         let is_unclear = self.keys.is_empty() || self.keys.iter().any(|pattern| Self::is_ambiguous(pattern));
-        self.is_about_reading(key) || self.deeds.contains(&PolicyAction::Get) && is_unclear
+        self.is_about_reading(key) || self.actions.contains(&PolicyAction::Get) && is_unclear
     }
 
     /// Without what does not change the requests that it matches.
@@ -77,8 +77,8 @@ impl Statement {
         if bare.keys.iter().any(|key| key == "*") {
             bare.keys = vec!["*".into()];
         }
-        bare.deeds.sort_unstable();
-        bare.deeds.dedup();
+        bare.actions.sort_unstable();
+        bare.actions.dedup();
         bare.keys.sort_unstable();
         bare.keys.dedup();
         bare

@@ -33,7 +33,8 @@ impl Readers {
     /// When in doubt, an object is not called private.
     fn acl_of(self, key: &str) -> Acl {
         let Acl { owner, grants } = self.acl;
-        let granted = grants.into_iter().filter(|(_, permit)| *permit == Permission::Read).map(|(reader, _)| reader);
+        let granted =
+            grants.into_iter().filter(|(_, permission)| *permission == Permission::Read).map(|(reader, _)| reader);
         let mut readers = policy::possible_readers(&self.policy, key, granted.collect());
         readers.retain(|reader| !matches!((reader, &owner), (Grantee::User(user), Some(owner)) if user.id == owner.id));
         Acl { owner, grants: readers.into_iter().map(|reader| (reader, Permission::Read)).collect() }

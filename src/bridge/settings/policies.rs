@@ -15,7 +15,7 @@ pub fn spare_staged_parts(call: &Call, policy: &mut [Statement]) -> Result<()> {
         return Ok(());
     }
     for statement in policy.iter_mut().filter(|statement| statement.allows) {
-        if statement.deeds.contains(&PolicyAction::List) {
+        if statement.actions.contains(&PolicyAction::List) {
             return Err(would_open("Allowing anyone to list the bucket"));
         }
         match statement.keys.iter().find(|pattern| could_match_staged_key(pattern)) {
@@ -65,9 +65,9 @@ pub fn hide_staged_parts(mut reply: Reply) -> Reply {
 /// Whether the upstream may apply the policy to old versions too, where S3 has actions of their own for that.
 pub fn may_open_versions(call: &Call, policy: &[Statement]) -> bool {
     let is_on_versions =
-        |deed: &PolicyAction| matches!(deed, PolicyAction::Get | PolicyAction::Delete | PolicyAction::List);
+        |action: &PolicyAction| matches!(action, PolicyAction::Get | PolicyAction::Delete | PolicyAction::List);
     !call.upstream().buckets.s3_policies
-        && policy.iter().any(|statement| statement.allows && statement.deeds.iter().any(is_on_versions))
+        && policy.iter().any(|statement| statement.allows && statement.actions.iter().any(is_on_versions))
 }
 
 /// After such a policy was put.

@@ -38,7 +38,7 @@ pub fn attach(
         return Ok(policy);
     }
     let pieces = text.as_bytes().chunks(PIECE).rev().enumerate().rev().map(|(following, piece)| Statement {
-        deeds: vec![PolicyAction::Get, PolicyAction::Head],
+        actions: vec![PolicyAction::Get, PolicyAction::Head],
         keys: vec![format!("{PREFIX}{following}/{}", BASE64_URL_SAFE_NO_PAD.encode(piece))],
         ..Statement::default()
     });

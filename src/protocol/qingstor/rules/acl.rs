@@ -24,14 +24,15 @@ pub fn read(document: &Value) -> Result<Acl> {
             Some(user) => Grantee::User(user),
             None => Grantee::Other,
         };
-        let permits: &[_] = match grant["permission"].as_str() {
+        let permissions: &[_] = match grant["permission"].as_str() {
             Some("READ") => &[Permission::List, Permission::Read],
             Some("WRITE") => &[Permission::Write],
             Some("FULL_CONTROL") => &[Permission::List, Permission::Read, Permission::Write],
             _ => return Err(invalid("permission must be READ, WRITE or FULL_CONTROL")),
         };
-        let permits = permits.iter().filter(|permit| **permit != Permission::List || grantee != Grantee::Anyone);
-        acl.grants.extend(permits.map(|permit| (grantee.clone(), *permit)));
+        let permissions =
+            permissions.iter().filter(|permission| **permission != Permission::List || grantee != Grantee::Anyone);
+        acl.grants.extend(permissions.map(|permission| (grantee.clone(), *permission)));
     }
     Ok(acl)
 }

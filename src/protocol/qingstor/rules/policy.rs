@@ -46,10 +46,10 @@ fn is_too_large(document: &Value, policy: &[Statement]) -> bool {
 
 fn read_statement(statement: &Value, bucket: &str) -> Result<Statement> {
     fields::only(statement, "a statement", &["id", "user", "effect", "action", "resource", "condition"])?;
-    let (mut deeds, mut keys, mut unkept) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut actions, mut keys, mut unkept) = (Vec::new(), Vec::new(), Vec::new());
     for action in fields::texts(statement, "action")? {
         match ACTIONS.iter().find(|(_, names)| names.contains(&action.as_str())) {
-            Some((deed, _)) => deeds.push(*deed),
+            Some((action, _)) => actions.push(*action),
             None => unkept.push(format!("the action {}", excerpt(&action))),
         }
     }
@@ -62,10 +62,10 @@ fn read_statement(statement: &Value, bucket: &str) -> Result<Statement> {
         keys.push(key.unwrap_or("*").to_owned());
     }
     let is_whole_bucket = resources.len() > keys.len() || keys.is_empty();
-    if deeds.iter().any(|deed| deed.is_on_bucket()) && !is_whole_bucket {
+    if actions.iter().any(|action| action.is_on_bucket()) && !is_whole_bucket {
         unkept.push("an action on the bucket that is limited to a prefix".into());
     }
-    if deeds.iter().all(|deed| deed.is_on_bucket()) {
+    if actions.iter().all(|action| action.is_on_bucket()) {
         keys.clear();
     } else if keys.is_empty() {
         unkept.push("an action on objects without a resource that names any".into());
@@ -79,14 +79,14 @@ fn read_statement(statement: &Value, bucket: &str) -> Result<Statement> {
     } else {
         unkept.push("a user other than *".into());
         // A list of nobody must not be taken for anyone.
-        deeds.retain(|_| !users.is_empty());
+        actions.retain(|_| !users.is_empty());
     }
-    if deeds.is_empty() && unkept.is_empty() {
+    if actions.is_empty() && unkept.is_empty() {
         return Err(invalid("a statement needs an action"));
     }
     let id = fields::text(statement, "id")?.filter(|id| !id.starts_with(UNNAMED)).map(String::from);
     let allows = fields::either(statement, "effect", ["allow", "deny"])?;
-    Ok(Statement { id, allows, users, deeds, keys, except: None, unkept: unkept.pop() })
+    Ok(Statement { id, allows, users, actions, keys, except: None, unkept: unkept.pop() })
 }
 
 pub fn write(policy: &[Statement], bucket: &str) -> Result<Value> {
@@ -99,14 +99,15 @@ pub fn write(policy: &[Statement], bucket: &str) -> Result<Value> {
         if id.chars().count() > LONGEST_ID {
             return Err(Error::untranslatable(format_args!("a statement's id of over {LONGEST_ID} characters")));
         }
-        let actions = ACTIONS.iter().filter(|(deed, _)| statement.deeds.contains(deed)).map(|(_, names)| names[0]);
-        let whole = statement.deeds.iter().any(|deed| deed.is_on_bucket()).then(|| bucket.to_owned());
+        let spelled =
+            ACTIONS.iter().filter(|(action, _)| statement.actions.contains(action)).map(|(_, names)| names[0]);
+        let whole = statement.actions.iter().any(|action| action.is_on_bucket()).then(|| bucket.to_owned());
         let keys = statement.keys.iter().map(|key| format!("{bucket}/{key}"));
         Ok(json!({
             "id": id,
             "user": ["*"],
             "effect": if statement.allows { "allow" } else { "deny" },
-            "action": Vec::from_iter(actions),
+            "action": Vec::from_iter(spelled),
             "resource": Vec::from_iter(whole.into_iter().chain(keys)),
         }))
     };

@@ -23,21 +23,21 @@ pub fn read(root: &Element, scope: Scope) -> Result<Acl> {
             None if named.trimmed("URI") == Some(ANYONE) => Grantee::Anyone,
             None => Grantee::Other,
         };
-        let permits: &[_] = match grant.trimmed("Permission") {
+        let permissions: &[_] = match grant.trimmed("Permission") {
             Some("READ") => &[read],
             Some("WRITE") => &[Permission::Write],
             Some("FULL_CONTROL") => &[read, Permission::Write, Permission::Control],
             _ => &[Permission::Control],
         };
-        acl.grants.extend(permits.iter().map(|permit| (grantee.clone(), *permit)));
+        acl.grants.extend(permissions.iter().map(|permission| (grantee.clone(), *permission)));
     }
     Ok(acl)
 }
 
 /// A bucket's list leaves out who may read content, which each object's list shows.
 pub fn permissions(acl: &Acl, scope: Scope) -> Result<Vec<(&Grantee, &'static str)>> {
-    let shown = acl.grants.iter().filter_map(|(grantee, permit)| match (permit, scope) {
-        _ if *permit == Permission::Control || *grantee == Grantee::Other => {
+    let shown = acl.grants.iter().filter_map(|(grantee, permission)| match (permission, scope) {
+        _ if *permission == Permission::Control || *grantee == Grantee::Other => {
             Some(Err(Error::untranslatable("a grant of this ACL")))
         }
         (Permission::Read, Scope::Object) | (Permission::List, Scope::Bucket) => Some(Ok((grantee, "READ"))),

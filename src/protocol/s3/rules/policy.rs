@@ -64,9 +64,9 @@ fn read_statements(policy: &Value, bucket: &str) -> Result<Vec<Statement>> {
     if statements.is_empty() { Err(invalid("a policy needs a Statement")) } else { Ok(statements) }
 }
 
-fn read_actions(actions: &[String]) -> Result<Vec<PolicyAction>> {
-    let (has, mut deeds) = (|name: &str| actions.iter().any(|action| action.eq_ignore_ascii_case(name)), Vec::new());
-    for action in actions {
+fn read_actions(spelled: &[String]) -> Result<Vec<PolicyAction>> {
+    let (has, mut actions) = (|name: &str| spelled.iter().any(|action| action.eq_ignore_ascii_case(name)), Vec::new());
+    for action in spelled {
         let is = |name: &str| name.eq_ignore_ascii_case(action);
         match FOR_VERSIONS.into_iter().chain([FOR_LOCATION]).find(|(_, companion)| is(companion)) {
             Some((plain, _)) if has(plain) => {}
@@ -75,13 +75,13 @@ fn read_actions(actions: &[String]) -> Result<Vec<PolicyAction>> {
             }
             None => {
                 let row = ACTIONS.iter().find(|(name, _)| is(name));
-                deeds.extend(
+                actions.extend(
                     row.ok_or_else(|| Error::untranslatable(format_args!("the action {}", excerpt(action))))?.1,
                 );
             }
         }
     }
-    Ok(deeds)
+    Ok(actions)
 }
 
 /// The pattern of the keys that a resource names, or `None` for the bucket itself.
@@ -100,7 +100,7 @@ fn read_statement(statement: &Value, bucket: &str) -> Result<Statement> {
         return Err(Error::untranslatable("a Principal other than *"));
     }
     let allows = fields::either(statement, "Effect", ["Allow", "Deny"])?;
-    let deeds = read_actions(&fields::texts(statement, "Action")?)?;
+    let actions = read_actions(&fields::texts(statement, "Action")?)?;
     let (mut names_bucket, mut keys, mut except) = (false, Vec::new(), None);
     for resource in fields::texts(statement, "Resource")? {
         match read_resource(&resource, bucket)? {
@@ -120,15 +120,15 @@ fn read_statement(statement: &Value, bucket: &str) -> Result<Statement> {
         }
         _ => return Err(Error::untranslatable("NotResource in a statement")),
     }
-    let lacks_resource = |deed: &PolicyAction| if deed.is_on_bucket() { !names_bucket } else { keys.is_empty() };
-    if deeds.is_empty() || deeds.iter().any(lacks_resource) {
+    let lacks_resource = |action: &PolicyAction| if action.is_on_bucket() { !names_bucket } else { keys.is_empty() };
+    if actions.is_empty() || actions.iter().any(lacks_resource) {
         return Err(invalid("each Action needs a Resource that it applies to"));
     }
-    if deeds.iter().all(|deed| deed.is_on_bucket()) {
+    if actions.iter().all(|action| action.is_on_bucket()) {
         keys.clear();
     }
     let id = fields::text(statement, "Sid")?.filter(|id| !id.is_empty()).map(String::from);
-    Ok(Statement { id, allows, deeds, keys, except, ..Statement::default() })
+    Ok(Statement { id, allows, actions, keys, except, ..Statement::default() })
 }
 
 /// For an upstream, where a denial must not be passed by naming a version.
@@ -156,27 +156,27 @@ fn document(policy: &[Statement], bucket: &str, also_denied: &[(&str, &str)]) ->
 
 fn write_statement(statement: &Statement, bucket: &str, also_denied: &[(&str, &str)]) -> Result<Value> {
     statement.require_kept()?;
-    let (has, mut actions) = (|deed: &PolicyAction| statement.deeds.contains(deed), Vec::new());
-    for (name, deeds) in ACTIONS.into_iter().filter(|(_, deeds)| deeds.iter().any(has)) {
-        if !deeds.iter().all(has) {
+    let (has, mut spelled) = (|action: &PolicyAction| statement.actions.contains(action), Vec::new());
+    for (name, actions) in ACTIONS.into_iter().filter(|(_, actions)| actions.iter().any(has)) {
+        if !actions.iter().all(has) {
             return Err(Error::untranslatable(format_args!(
                 "a statement with only some of what {name} stands for ({})",
-                match deeds[0] {
+                match actions[0] {
                     PolicyAction::List => "listing objects, and HEAD of the bucket",
                     PolicyAction::Get => "GET and HEAD of an object",
                     _ => "creating an object, and initiating, uploading and completing a multipart upload",
                 }
             )));
         }
-        actions.push(name);
-        actions.extend(also_denied.iter().filter(|(plain, _)| *plain == name && !statement.allows).map(|row| row.1));
+        spelled.push(name);
+        spelled.extend(also_denied.iter().filter(|(plain, _)| *plain == name && !statement.allows).map(|row| row.1));
     }
-    let whole = statement.deeds.iter().any(|deed| deed.is_on_bucket()).then(|| format!("arn:aws:s3:::{bucket}"));
+    let whole = statement.actions.iter().any(|action| action.is_on_bucket()).then(|| format!("arn:aws:s3:::{bucket}"));
     let keys = statement.keys.iter().map(|key| format!("arn:aws:s3:::{bucket}/{key}"));
     let mut written = json!({
         "Effect": if statement.allows { "Allow" } else { "Deny" },
         "Principal": "*",
-        "Action": actions,
+        "Action": spelled,
     });
     match &statement.except {
         Some(key) => written["NotResource"] = json!([format!("arn:aws:s3:::{bucket}/{key}")]),
