@@ -8,7 +8,7 @@ use tower::{BoxError, Service, ServiceBuilder, layer::layer_fn};
 
 use crate::{
     bridge::{self, PartMarker, PartNumbers, SmallParts, Terms},
-    config::{Config, UpstreamConfig, locks::Locks},
+    config::{Config, UpstreamConfig},
     layer::{
         authenticate::Authenticate,
         authorize::Authorize,
@@ -26,8 +26,9 @@ use crate::{
         timeout::Timeout,
         translate::Translate,
     },
-    locks, memory,
-    model::{Abilities, Body, BucketPatterns, Budget, Store},
+    locks::{self, Locker, Locks},
+    memory,
+    model::{Abilities, Body, BucketPatterns, Budget, Dialect, Promises, Store},
     protocol::{self, request::Site},
     telemetry::{RequestMeters, UpstreamMeters},
 };
@@ -42,7 +43,7 @@ pub struct Shared {
     unknown_lengths: Budget,
     documents: Budget,
     memory: Budget,
-    locks: locks::State,
+    pub locks: locks::State,
 }
 
 impl Shared {
@@ -112,13 +113,14 @@ pub fn terms(config: &Config, shared: &Shared, abilities: Abilities, part_number
         stats_timeout: config.timeouts.stats,
         unknown_length_body: config.limits.unknown_length_body,
         unknown_lengths: shared.unknown_lengths.clone(),
+        locker: Arc::new(Locker::new(&Locks::Upstream, "", false, &shared.locks)),
+        lockers: Arc::default(),
     }
 }
 
 /// From one operation down to an HTTP transport.
 pub fn back<S: Transport>(config: &Config, upstream: &UpstreamConfig, transport: S) -> Store {
     let (timeouts, meters) = (config.timeouts, Arc::new(UpstreamMeters::new(&upstream.name)));
-    let under_locks = !matches!(upstream.locks, Locks::Upstream);
     let upstream = Arc::new(Upstream {
         codec: protocol::client(upstream.dialect),
         endpoint: upstream.endpoint.clone(),
@@ -128,26 +130,50 @@ pub fn back<S: Transport>(config: &Config, upstream: &UpstreamConfig, transport:
     let (headers, idle, slow_operation) = (timeouts.upstream_headers, timeouts.upstream_idle, timeouts.slow_operation);
     let service = ServiceBuilder::new()
         // Above encoding, so that each attempt is signed afresh and an error inside a 200 counts.
-        .retry(SafeRetries::new(config.limits.retries, under_locks, meters))
+        .retry(SafeRetries::new(config.limits.retries, meters))
         .layer(layer_fn(|inner| CallUpstream { inner, upstream: upstream.clone() }))
         .layer(layer_fn(|inner| Timeout { inner, headers, idle, slow_operation }))
         .service(transport);
     Store::new(service)
 }
 
-/// The whole gateway, with a transport for each upstream.
-pub fn gateway<S: Transport>(config: &Config, shared: &Shared, transport: impl Fn(&UpstreamConfig) -> S) -> Stack {
-    let route = |upstream: &UpstreamConfig| {
-        let mut abilities = *protocol::client(upstream.dialect).abilities();
-        abilities.objects.checksums &= upstream.forwards_checksums;
-        let store = back(config, upstream, transport(upstream));
-        // Below the bridge, so that the writes which it makes by itself are locked too.
-        let store = locks::around(store, &mut abilities, config, upstream, &shared.locks);
-        let terms = terms(config, shared, abilities, upstream.part_numbers, &upstream.endpoint.region);
-        let terms = Terms { part_marker: config.part_marker, small_parts: upstream.small_parts, ..terms };
+pub fn locker(config: &Config, upstream: &UpstreamConfig, shared: &Shared) -> Locker {
+    Locker::new(&upstream.locks, &upstream.name, config.dialect != Dialect::QingStor, &shared.locks)
+}
+
+/// An upstream as the layers above its codec know it.
+pub struct Backend {
+    pub store: Store,
+    pub abilities: Abilities,
+    pub locker: Arc<Locker>,
+}
+
+/// From the choice of upstream down to the calls on each, given in the order of the configuration.
+pub fn middle(config: &Config, shared: &Shared, client: Promises, backends: Vec<Backend>) -> Route {
+    let lockers: Arc<[_]> = backends.iter().map(|backend| backend.locker.clone()).collect();
+    let route = |(upstream, Backend { store, abilities, locker }): (&UpstreamConfig, Backend)| {
+        let plain = terms(config, shared, abilities, upstream.part_numbers, &upstream.endpoint.region);
+        let (part_marker, small_parts, lockers) = (config.part_marker, upstream.small_parts, lockers.clone());
+        let mut terms = Terms { client, part_marker, small_parts, locker: locker.clone(), lockers, ..plain };
+        // Below the bridge, so that the writes which it makes by itself are locked too. Staged parts need no order.
+        let exempt = terms.reserved_prefix();
+        let store = locks::around(store, &mut terms.upstream, locker, exempt);
         (upstream.buckets.clone(), bridge::around(store, terms))
     };
-    front(config, shared, config.site(), Route(config.upstreams.iter().map(route).collect()))
+    Route(config.upstreams.iter().zip(backends).map(route).collect())
+}
+
+/// The whole gateway, with a transport for each upstream.
+pub fn gateway<S: Transport>(config: &Config, shared: &Shared, transport: impl Fn(&UpstreamConfig) -> S) -> Stack {
+    let backend = |upstream: &UpstreamConfig| {
+        let mut abilities = *protocol::client(upstream.dialect).abilities();
+        abilities.objects.checksums &= upstream.forwards_checksums;
+        let (store, locker) = (back(config, upstream, transport(upstream)), locker(config, upstream, shared).into());
+        Backend { store, abilities, locker }
+    };
+    let (client, backends) =
+        (*protocol::server(config.dialect).promises(), config.upstreams.iter().map(backend).collect());
+    front(config, shared, config.site(), middle(config, shared, client, backends))
 }
 
 /// The configured dialect over an in-memory store, in place of the upstreams.

@@ -6,6 +6,7 @@ use std::sync::{
 };
 
 use arc_swap::ArcSwap;
+use tokio::time::{Instant, timeout_at};
 use tower::BoxError;
 
 use super::reload::Reloader;
@@ -52,16 +53,22 @@ pub async fn run(overrides: Overrides) -> Result<(), BoxError> {
     }
     config.start_renewals(None);
     tokio::spawn(admin::serve(admin, exporter, ready.clone()));
+    let writes = shared.locks.clone();
     tokio::spawn(Reloader { overrides, config, files, shared, current: current.clone() }.run(hangup));
 
     let (begin_shutdown, stopped) = tokio::sync::oneshot::channel();
-    let serving = tokio::spawn(listener::serve(data, current, workers, async { _ = stopped.await }));
+    let serving = tokio::spawn(listener::serve(data, current.clone(), workers, async { _ = stopped.await }));
     stop.requested().await;
     ready.store(false, Relaxed);
     tracing::info!("shutting down");
     let _ = begin_shutdown.send(());
+    let timeouts = current.load().timeouts;
+    let deadline = Instant::now() + timeouts.shutdown_delay + timeouts.shutdown;
     let drained = async {
         let outcome = serving.await;
+        if timeout_at(deadline, writes.idle()).await.is_err() {
+            tracing::warn!("the shutdown time-out has passed; leaving writes unfinished");
+        }
         if let Some(export) = export {
             export.finish().await;
         }

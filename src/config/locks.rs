@@ -2,12 +2,11 @@
 
 use std::{sync::Arc, time::Duration};
 
-use http::uri::{Authority, Scheme};
+use http::uri::Scheme;
 use rustls::{
     ClientConfig, RootCertStore,
     pki_types::{PrivateKeyDer, pem::PemObject},
 };
-use secrecy::SecretString;
 
 use super::{
     ConfigError, Files, hosts,
@@ -16,6 +15,7 @@ use super::{
     tls,
     values::{self, choice},
 };
+use crate::locks::{DEFAULT_LOCK_TIME, Etcd, Locks, Times};
 
 pub const SETTINGS: &[&str] = &[
     "conditional_writes",
@@ -31,33 +31,9 @@ pub const SETTINGS: &[&str] = &[
     "etcd_password_file",
 ];
 
-const DEFAULT_TIME: Duration = Duration::from_secs(30);
 /// Shorter than the default `keep_alive`, so that a copy or Complete gets its refusal as a status.
 const DEFAULT_WAIT: Duration = Duration::from_secs(4);
 const MOST_ENDPOINTS: usize = 9;
-
-#[derive(Clone, Debug)]
-pub enum Locks {
-    Upstream,
-    Local(Times),
-    Etcd(Times, Arc<Etcd>),
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Times {
-    /// What a write is given to land or die, once nobody is left to hear its answer.
-    pub lock: Duration,
-    pub wait: Duration,
-}
-
-#[derive(Debug)]
-pub struct Etcd {
-    /// Never empty.
-    pub endpoints: Vec<Authority>,
-    pub prefix: String,
-    pub tls: Option<Arc<ClientConfig>>,
-    pub login: Option<(String, SecretString)>,
-}
 
 pub(super) fn read(upstream: &mut Section, files: &mut Files) -> Result<Locks, ConfigError> {
     #[derive(Clone, Copy)]
@@ -88,7 +64,7 @@ fn times(upstream: &mut Section) -> Result<Times, ConfigError> {
         _ => Err("must be from \"1s\" to \"1h\"".into()),
     })?;
     let wait = upstream.get("lock_wait", values::timeout)?;
-    Ok(Times { lock: lock.unwrap_or(DEFAULT_TIME), wait: wait.unwrap_or(DEFAULT_WAIT) })
+    Ok(Times { lock: lock.unwrap_or(DEFAULT_LOCK_TIME), wait: wait.unwrap_or(DEFAULT_WAIT) })
 }
 
 fn etcd(section: &mut Section, files: &mut Files) -> Result<Etcd, ConfigError> {

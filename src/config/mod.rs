@@ -94,7 +94,7 @@ pub struct UpstreamConfig {
     pub endpoint: Endpoint,
     pub part_numbers: PartNumbers,
     pub small_parts: SmallParts,
-    pub locks: locks::Locks,
+    pub locks: crate::locks::Locks,
     /// Checksums go on to the upstream, and are not only verified.
     pub forwards_checksums: bool,
     pub buckets: BucketPatterns,

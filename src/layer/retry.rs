@@ -22,15 +22,13 @@ pub struct SafeRetries {
     shared: Arc<(TpsBudget, Arc<UpstreamMeters>)>,
     allowed: u32,
     made: u32,
-    /// Writes are locked above this layer, which must hear of every attempt that may still land.
-    under_locks: bool,
 }
 
 impl SafeRetries {
-    pub fn new(allowed: u32, under_locks: bool, meters: Arc<UpstreamMeters>) -> Self {
+    pub fn new(allowed: u32, meters: Arc<UpstreamMeters>) -> Self {
         // Ten retries a second, and one more for every five calls, so that an outage is not multiplied.
         let budget = TpsBudget::new(Duration::from_secs(10), 10, 0.2);
-        Self { shared: Arc::new((budget, meters)), allowed, made: 0, under_locks }
+        Self { shared: Arc::new((budget, meters)), allowed, made: 0 }
     }
 }
 
@@ -44,7 +42,8 @@ impl Policy<Operation, Reply, Error> for SafeRetries {
         }
         let action = &operation.action;
         // One with an unread payload has not been sent whole.
-        let is_locked_write = self.under_locks && !action.name().is_read() && action.payload().is_none();
+        let is_locked_write =
+            operation.context.has_locked_writes() && !action.name().is_read() && action.payload().is_none();
         let worth_it = match result.as_ref().err()?.kind {
             // Not the upstream's fault, and waiting here would hold more memory.
             _ if result.as_ref().is_err_and(model::Budget::refused) => false,

@@ -8,7 +8,9 @@ use std::{
 use futures_util::future::ready;
 use tower::Service;
 
-use crate::model::{Action, Answer, BucketPage, BucketPatterns, Error, ErrorKind, Operation, Reply, Result, Store};
+use crate::model::{
+    Action, Answer, BucketPage, BucketPatterns, Elsewhere, Error, ErrorKind, Operation, Reply, Result, Store,
+};
 use crate::protocol::wire::text::excerpt;
 
 /// The first route whose patterns match a bucket serves it.
@@ -31,7 +33,8 @@ impl Route {
         }
         if let Some(source) = operation.action.source_mut() {
             let origin = self.index(&source.bucket).ok_or_else(|| unrouted(&source.bucket))?;
-            source.elsewhere = (origin != index).then(|| self.0[origin].1.clone());
+            source.elsewhere =
+                (origin != index).then(|| Elsewhere { store: self.0[origin].1.clone(), upstream: origin });
         }
         Ok(&self.0[index].1)
     }

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::Keeper;
+use super::meters::Meters;
 use crate::model::{
     Action, Answer, Bucket, Conditions, Context, ErrorKind, Key, ListParts, ObjectHead, Operation, Read, Reply, Result,
-    Source, UploadRef, collect_parts,
+    Source, Store, UploadRef, collect_parts,
 };
 
 /// What one write requires of the objects that it locks.
@@ -53,30 +53,30 @@ impl Demands {
     }
 
     /// Sound only while the keys are locked.
-    pub async fn judge(&self, keeper: &Keeper) -> Result<()> {
+    pub async fn judge(&self, store: &Store, has_customer_keys: bool, meters: &Meters) -> Result<()> {
         for demand in &self.demands {
-            let verdict = match self.look_at(keeper, demand).await? {
+            let verdict = match self.look_at(store, has_customer_keys, demand).await? {
                 Some(object) => demand.conditions.require(object.etag.as_ref(), object.modified),
                 None if demand.conditions.if_match.is_none() && !demand.is_source => Ok(()),
                 None => Err(ErrorKind::NoSuchKey.because("The object does not exist.")),
             };
             if verdict.is_err() {
-                self.require_upload(keeper, &demand.bucket).await?;
-                keeper.meters.failed_conditions.increment(1);
+                self.require_upload(store, &demand.bucket).await?;
+                meters.failed_conditions.increment(1);
                 return verdict;
             }
         }
         Ok(())
     }
 
-    fn ask(&self, keeper: &Keeper, bucket: &Bucket, action: Action) -> Answer {
-        keeper.store.ask(Operation { context: self.context.clone(), bucket: bucket.clone(), action })
+    fn ask(&self, store: &Store, bucket: &Bucket, action: Action) -> Answer {
+        store.ask(Operation { context: self.context.clone(), bucket: bucket.clone(), action })
     }
 
-    async fn look_at(&self, keeper: &Keeper, demand: &Demand) -> Result<Option<ObjectHead>> {
+    async fn look_at(&self, store: &Store, has_customer_keys: bool, demand: &Demand) -> Result<Option<ObjectHead>> {
         let head = async |customer_key| {
             let read = Read { customer_key, ..demand.read.clone() };
-            self.ask(keeper, &demand.bucket, Action::HeadObject(read.into())).await.and_then(Reply::object)
+            self.ask(store, &demand.bucket, Action::HeadObject(read.into())).await.and_then(Reply::object)
         };
         let mut found = head(demand.read.customer_key.clone()).await;
         // The object that is there may have no customer key, or another.
@@ -88,12 +88,8 @@ impl Demands {
             Ok((object, _)) => Ok(Some(object)),
             Err(error) if error.kind == ErrorKind::NoSuchKey => Ok(None),
             // An object under a customer key refuses a HEAD without it, but exists.
-            Err(error) if error.kind == ErrorKind::InvalidRequest && keeper.has_customer_keys => {
-                if asks_only_for_existence(&demand.conditions) {
-                    Ok(Some(ObjectHead::default()))
-                } else {
-                    Err(error)
-                }
+            Err(error) if error.kind == ErrorKind::InvalidRequest && has_customer_keys => {
+                if asks_only_for_existence(&demand.conditions) { Ok(Some(ObjectHead::default())) } else { Err(error) }
             }
             Err(error) => Err(error),
         }
@@ -101,9 +97,9 @@ impl Demands {
 
     /// A Complete that is repeated after a lost reply has made its own condition false. Its upload is
     /// gone, and told that, the bridge finds out whether the object is the one that it made.
-    async fn require_upload(&self, keeper: &Keeper, bucket: &Bucket) -> Result<()> {
+    async fn require_upload(&self, store: &Store, bucket: &Bucket) -> Result<()> {
         let Some(upload) = self.upload.clone() else { return Ok(()) };
-        let listing = self.ask(keeper, bucket, Action::ListParts(ListParts::rows(&upload, None, 1))).await;
+        let listing = self.ask(store, bucket, Action::ListParts(ListParts::rows(&upload, None, 1))).await;
         let listed = async { collect_parts(listing?.parts()?.events).await };
         match listed.await {
             // Without an answer, a 412 could tell a writer that has won that it lost.

@@ -20,6 +20,19 @@ pub struct Meters {
 }
 
 impl Meters {
+    /// For an upstream that has not asked for locks.
+    pub fn none() -> Self {
+        Self {
+            waits: Histogram::noop(),
+            failed_conditions: Counter::noop(),
+            busy: Counter::noop(),
+            without_etcd: Counter::noop(),
+            unknown_outcomes: Counter::noop(),
+            etcd_calls: Counter::noop(),
+            etcd_failures: Counter::noop(),
+        }
+    }
+
     pub fn new(upstream: &str) -> Self {
         describe_histogram!(WAITS, "Time that a write spent getting its locks, or failing to.");
         describe_counter!(REFUSALS, "Writes refused for their condition, for a key that stayed locked, or for etcd.");

@@ -1,69 +1,41 @@
-//! Keeps conditions on writes for an upstream that does not, by putting the writes to each key in order.
+//! Puts the writes to each key in order: every write where the gateway judges conditions, and otherwise those that
+//! it builds from several calls.
 //!
-//! A write takes its key's lock just before the upstream could commit it, has its condition judged by
-//! a HEAD, is let go, and gives the lock back with the answer. `write.rs` tells that story.
+//! A plain write takes its key's lock just before the upstream could commit it, has its condition judged by a HEAD,
+//! is let go, and gives the lock back with the answer; `write.rs` tells that story. A built write runs inside a
+//! [`Hold`], whose locks its own writes then find already taken.
 
 mod etcd;
-mod gate;
-mod held;
+mod hold;
 mod judge;
+mod last_byte;
+mod locker;
 mod meters;
 mod name;
+mod settings;
 mod table;
 mod write;
 
 use std::sync::Arc;
 
-use crate::{
-    config::{
-        Config, UpstreamConfig,
-        locks::{Etcd, Locks, Times},
-    },
-    model::{Abilities, Dialect, Store},
-};
-use meters::Meters;
+pub use hold::Hold;
+pub use locker::{Claim, Locker, State};
+pub use settings::{DEFAULT_LOCK_TIME, Etcd, Locks, Times};
 
-/// What outlives a reload.
-#[derive(Default)]
-pub struct State {
-    table: Arc<table::Table>,
-}
+use crate::model::{Abilities, Store};
 
-/// What the writes to one upstream share.
-struct Keeper {
-    store: Store,
-    times: Times,
-    /// Also with etcd, so that only one write to a key from each replica asks there.
-    table: Arc<table::Table>,
-    etcd: Option<Arc<etcd::Client>>,
-    meters: Meters,
-    has_customer_keys: bool,
-    /// The client's protocol has a 409 that tells a writer to try again.
-    reports_conflicts: bool,
-}
-
-/// Wraps the calls to one upstream, and notes in `abilities` what that adds.
-pub fn around(
-    store: Store,
-    abilities: &mut Abilities,
-    config: &Config,
-    upstream: &UpstreamConfig,
-    state: &State,
-) -> Store {
-    let (times, etcd) = match &upstream.locks {
-        Locks::Upstream => return store,
-        Locks::Local(times) => (*times, None),
-        Locks::Etcd(times, etcd) => (*times, Some(etcd.clone())),
-    };
-    abilities.objects.write_conditions = true;
-    let meters = Meters::new(&upstream.name);
-    let etcd = etcd.map(|settings| Arc::new(etcd::Client::new(settings, meters.clone())));
-    let (table, has_customer_keys) = (state.table.clone(), abilities.objects.customer_keys);
-    let reports_conflicts = config.dialect != Dialect::QingStor;
-    let keeper = Arc::new(Keeper { store, times, table, etcd, meters, has_customer_keys, reports_conflicts });
-    Store::from_fn(move |operation| match name::changed_by(&operation) {
-        names if names.is_empty() => keeper.store.ask(operation),
-        names => Box::pin(write::write(keeper.clone(), operation, names)),
+/// Wraps the calls to one upstream, and notes in `abilities` what that adds. Keys under `exempt` take no lock.
+pub fn around(store: Store, abilities: &mut Abilities, locker: Arc<Locker>, exempt: Option<&'static str>) -> Store {
+    abilities.objects.write_conditions |= locker.locks_every_write;
+    let writer = Arc::new(write::Writer { store, locker, has_customer_keys: abilities.objects.customer_keys });
+    Store::from_fn(move |operation| {
+        if operation.action.name().is_read() || !(writer.locker.locks_every_write || hold::is_inside()) {
+            return writer.store.ask(operation);
+        }
+        match name::changed_by(&operation, exempt) {
+            names if names.is_empty() => writer.store.ask(operation),
+            names => Box::pin(writer.clone().write(operation, names)),
+        }
     })
 }
 
@@ -72,7 +44,7 @@ pub async fn try_etcd(settings: &Etcd, times: Times) -> Result<(), String> {
     for endpoint in &settings.endpoints {
         let (prefix, tls, login) = (settings.prefix.clone(), settings.tls.clone(), settings.login.clone());
         let member = Etcd { endpoints: vec![endpoint.clone()], prefix, tls, login };
-        let client = Arc::new(etcd::Client::new(Arc::new(member), Meters::new("")));
+        let client = Arc::new(etcd::Client::new(Arc::new(member), meters::Meters::none()));
         let attempt = async {
             let lease = etcd::Lease::grant(client, times.lock).await?;
             lease.lock(&[name::Name::unused()], "check", tokio::time::Instant::now()).await?;

@@ -31,25 +31,20 @@ impl Name {
     }
 }
 
-/// The objects that a call may change, each once. Everybody takes locks in this order, so no two
-/// writes wait for each other.
-pub fn changed_by(Operation { bucket, action, .. }: &Operation) -> Vec<Name> {
-    let mut names = match action {
-        _ if action.name().is_read() => return Vec::new(),
-        // An upload changes its object only when it is completed.
-        Action::CreateMultipartUpload(..)
-        | Action::UploadPart(..)
-        | Action::UploadPartCopy(..)
-        | Action::AbortMultipartUpload(..) => return Vec::new(),
+/// The objects that a write may change, but for those under `exempt`.
+pub fn changed_by(Operation { bucket, action, .. }: &Operation, exempt: Option<&str>) -> Vec<Name> {
+    match action {
+        // An upload changes its object only when it ends: on Ceph, an abort that overlaps a Complete destroys it.
+        Action::CreateMultipartUpload(..) | Action::UploadPart(..) | Action::UploadPartCopy(..) => Vec::new(),
         Action::MoveObject(copy) => {
             vec![Name::of(bucket, &copy.target.key), Name::of(&copy.source.bucket, &copy.source.read.key)]
         }
-        Action::DeleteObjects(..) => action.keys().map(|key| Name::of(bucket, key)).collect(),
-        _ => Vec::from_iter(action.key().map(|key| Name::of(bucket, key))),
-    };
-    names.sort_unstable();
-    names.dedup();
-    names
+        Action::CopyObject(copy) => vec![Name::of(bucket, &copy.target.key)],
+        _ => {
+            let locked = action.keys().filter(|key| exempt.is_none_or(|exempt| !key.starts_with(exempt)));
+            locked.map(|key| Name::of(bucket, key)).collect()
+        }
+    }
 }
 
 #[cfg(test)]

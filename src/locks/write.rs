@@ -2,53 +2,91 @@
 
 use std::sync::Arc;
 
-use tokio::time::Instant;
-
 use super::{
-    Keeper,
-    gate::{Gate, Passage},
-    held::Held,
+    hold::{self, Hold, Scope},
     judge::Demands,
+    last_byte::{LastByte, Passage},
+    locker::{Claim, Locker},
     name::Name,
 };
-use crate::model::{Answer, Body, Context, Error, ErrorKind, Operation, Reply, Reservation, Result};
+use crate::model::{Answer, Body, Context, Error, ErrorKind, Operation, Reply, Reservation, Result, Store};
 
 /// A body up to this size is read before the upstream is called, so a refusal costs no connection.
 const SMALL_BODY: u64 = 64 << 10;
 
-pub async fn write(keeper: Arc<Keeper>, mut operation: Operation, names: Vec<Name>) -> Result<Reply> {
-    let (context, demands) = (operation.context.clone(), Demands::take_from(&mut operation));
-    let gathered = gather(&mut operation).await?;
-    let mut gate = match operation.action.payload_mut() {
-        // An empty body is whole with its head. Taking it keeps the layer below from sending it twice.
-        Some(payload) if payload.length == Some(0) => payload.take().map(|_| None)?,
-        payload => payload.map(Gate::before_end).transpose()?,
-    };
-    let store = keeper.store.clone();
-    let mut call: Answer = Box::pin(async move { store.ask(operation).await });
+pub struct Writer {
+    pub store: Store,
+    pub locker: Arc<Locker>,
+    pub has_customer_keys: bool,
+}
 
-    // Until this ends the upstream cannot commit, so a client that leaves just frees the keys.
-    let admission = admit(&keeper, &context, &names, &demands);
-    let held = match &mut gate {
-        Some(gate) if gathered.is_none() => tokio::select! {
-            biased;
-            early = &mut call => {
-                return early.and(Err(Error::bad_reply("it reports success before it has the whole body")));
-            }
-            held = async { gate.reached().await; admission.await } => held?,
-        },
-        _ => admission.await?,
-    };
+impl Writer {
+    pub async fn write(self: Arc<Self>, mut operation: Operation, names: Vec<Name>) -> Result<Reply> {
+        let context = operation.context.clone();
+        context.note_locked_write();
+        let demands = self.locker.locks_every_write.then(|| Demands::take_from(&mut operation));
+        let gathered = gather(&mut operation).await?;
+        let mut last_byte = match operation.action.payload_mut() {
+            // An empty body is whole with its head. Taking it keeps the layer below from sending it twice.
+            Some(payload) if payload.length == Some(0) => payload.take().map(|_| None)?,
+            payload => payload.map(LastByte::hold_back).transpose()?,
+        };
+        let store = self.store.clone();
+        let mut call: Answer = Box::pin(async move { store.ask(operation).await });
 
-    // From here the answer is needed whether or not the client stays for it.
-    let concluding = tokio::spawn(async move {
-        let _memory = gathered;
-        let passage = gate.map(|gate| gate.open(held.fence()));
-        conclude(&keeper, &context, call, passage, held).await
-    });
-    concluding
-        .await
-        .unwrap_or_else(|_| Err(ErrorKind::Internal.because("The write was cut short; it may have landed.")))
+        // Until this ends the upstream cannot commit, so a client that leaves just frees the keys.
+        let admission = self.admit(&context, names, demands.filter(|demands| !demands.is_empty()));
+        let hold = match &mut last_byte {
+            Some(last_byte) if gathered.is_none() => tokio::select! {
+                biased;
+                early = &mut call => {
+                    return early.and(Err(Error::bad_reply("it reports success before it has the whole body")));
+                }
+                hold = async { last_byte.reached().await; admission.await } => hold?,
+            },
+            _ => admission.await?,
+        };
+
+        // From here the answer is needed whether or not the client stays for it.
+        let scope = hold.scope.clone();
+        let sending = async move {
+            let _memory = gathered;
+            let passage = last_byte.map(|last_byte| last_byte.let_go(scope.fence.clone()));
+            self.send(&context, call, passage, &scope).await
+        };
+        hold.run(sending).await
+    }
+
+    /// Locks the keys, if the conditions hold.
+    async fn admit(&self, context: &Context, names: Vec<Name>, demands: Option<Demands>) -> Result<Hold> {
+        let claims = names.into_iter().map(|name| Claim { locker: self.locker.clone(), name }).collect();
+        let hold = Hold::take(&self.locker, context, claims, demands.is_some()).await?;
+        if let Some(demands) = demands
+            && let Err(refusal) = demands.judge(&self.store, self.has_customer_keys, &self.locker.meters).await
+        {
+            hold.release().await;
+            return Err(refusal);
+        }
+        if hold.scope.fence.confirm().await.is_err() {
+            self.locker.meters.without_etcd.increment(1);
+            return Err(hold::unavailable());
+        }
+        Ok(hold)
+    }
+
+    async fn send(&self, context: &Context, call: Answer, passage: Option<Passage>, scope: &Scope) -> Result<Reply> {
+        let outcome = scope.fence.guard(call).await.unwrap_or_else(|| {
+            self.locker.meters.without_etcd.increment(1);
+            Err(ErrorKind::Unavailable
+                .because("The key's lock in etcd was lost during the write, which may have landed."))
+        });
+        if passage.is_none_or(Passage::close) && may_still_land(&outcome) {
+            self.locker.meters.unknown_outcomes.increment(1);
+            tracing::warn!(request_id = context.request_id(), "a write's outcome is unknown, so its key stays locked");
+            scope.note_unknown_outcome();
+        }
+        outcome
+    }
 }
 
 /// Reads a small body whole. The result holds its memory.
@@ -59,45 +97,6 @@ async fn gather(Operation { context, action, .. }: &mut Operation) -> Result<Opt
     memory.grow_to(length)?;
     *payload = payload.with_body(Body::whole(payload.take()?.collect(length).await?));
     Ok(Some(memory))
-}
-
-/// Locks the keys, if the conditions hold.
-async fn admit(keeper: &Keeper, context: &Context, names: &[Name], demands: &Demands) -> Result<Held> {
-    let started = Instant::now();
-    let held = Held::take(keeper, names, context.request_id()).await;
-    keeper.meters.waits.record(started.elapsed());
-    let held = held.map_err(|refusal| refusal.into_error(keeper, !demands.is_empty()))?;
-    if let Err(refusal) = demands.judge(keeper).await {
-        held.release().await;
-        return Err(refusal);
-    }
-    held.confirm().await.inspect_err(|_| keeper.meters.without_etcd.increment(1))?;
-    Ok(held)
-}
-
-async fn conclude(
-    keeper: &Keeper,
-    context: &Context,
-    call: Answer,
-    passage: Option<Passage>,
-    held: Held,
-) -> Result<Reply> {
-    let outcome = match held.fence() {
-        None => call.await,
-        Some(fence) => fence.guard(call).await.unwrap_or_else(|| {
-            keeper.meters.without_etcd.increment(1);
-            Err(ErrorKind::Unavailable
-                .because("The key's lock in etcd was lost during the write, which may have landed."))
-        }),
-    };
-    if passage.is_none_or(Passage::close) && may_still_land(&outcome) {
-        keeper.meters.unknown_outcomes.increment(1);
-        tracing::warn!(request_id = context.request_id(), "a write's outcome is unknown, so its key stays locked");
-        held.keep_for(keeper.times.lock);
-    } else {
-        held.release().await;
-    }
-    outcome
 }
 
 fn may_still_land(outcome: &Result<Reply>) -> bool {

@@ -37,6 +37,7 @@ pub const ABILITIES: Abilities = {
     can.objects.checksums = false;
     can.objects.acls = false;
     can.attributes.storage_classes = Some(&["STANDARD", "STANDARD_IA"]);
+    can.copies.confirms_without_etag = true;
     can.copies.conditions = false;
     can.copies.move_in_bucket = true;
     can.copies.move_between_buckets = true;
@@ -58,7 +59,7 @@ pub fn store(smallest_part: u64) -> Store {
         let memory = memory.clone();
         Box::pin(async move {
             let content = match operation.action.payload() {
-                Some(payload) => payload.take()?.collect(LARGEST_BODY).await?,
+                Some(payload) => payload.lend().collect(LARGEST_BODY).await?,
                 None => Bytes::new(),
             };
             memory.apply(operation, content)

@@ -66,8 +66,8 @@ pub struct AttributeAbilities {
 
 #[derive(Clone, Copy, Debug)]
 pub struct CopyAbilities {
-    /// Its reply to a copy or move cannot be mistaken for a front proxy's empty 200.
-    pub confirms: bool,
+    /// Even without an ETag, its reply to a copy or move cannot be mistaken for a front proxy's empty 200.
+    pub confirms_without_etag: bool,
     pub conditions: bool,
     pub replaces_metadata: bool,
     /// A copy changes the storage class even when it keeps the metadata.
@@ -132,7 +132,7 @@ impl Abilities {
             unstored_headers: &[],
         },
         copies: CopyAbilities {
-            confirms: true,
+            confirms_without_etag: false,
             conditions: true,
             replaces_metadata: true,
             changes_class: true,

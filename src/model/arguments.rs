@@ -88,7 +88,14 @@ pub struct Source {
     /// Another object that the client may have meant, since a vendor's SDKs escape a source differently.
     pub alternative: Option<ObjectRef>,
     /// Where to read it, if that is not the target's upstream.
-    pub elsewhere: Option<Store>,
+    pub elsewhere: Option<Elsewhere>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Elsewhere {
+    pub store: Store,
+    /// Its place among the configured upstreams.
+    pub upstream: usize,
 }
 
 impl Source {
@@ -165,6 +172,11 @@ impl Complete {
 impl ObjectCopy {
     pub fn is_onto_itself(&self, bucket: &Bucket) -> bool {
         self.source.bucket == *bucket && self.source.read.key == self.target.key
+    }
+
+    /// Whether it replaces the very object that it reads.
+    pub fn is_rewrite(&self, bucket: &Bucket) -> bool {
+        self.is_onto_itself(bucket) && self.source.read.version.is_none()
     }
 
     pub fn changes_nothing(&self, bucket: &Bucket) -> bool {

@@ -1,4 +1,7 @@
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{
+    Arc, Mutex, OnceLock, PoisonError,
+    atomic::{AtomicBool, Ordering::Relaxed},
+};
 
 use http::{HeaderName, HeaderValue, Method, Uri};
 use opentelemetry::trace::SpanContext;
@@ -23,6 +26,7 @@ pub struct Context {
     pub bucket_tags: OnceLock<Tags>,
     /// The request's span, if tracing is on.
     pub trace: OnceLock<Box<SpanContext>>,
+    has_locked_writes: AtomicBool,
     failure: OnceLock<Error>,
     upstream_request_id: Mutex<Option<HeaderValue>>,
     reply_headers: Mutex<Vec<(HeaderName, HeaderValue)>>,
@@ -44,6 +48,7 @@ impl Context {
             passed_on: OnceLock::new(),
             bucket_tags: OnceLock::new(),
             trace: OnceLock::new(),
+            has_locked_writes: AtomicBool::new(false),
             failure: OnceLock::new(),
             upstream_request_id: Mutex::new(None),
             reply_headers: Mutex::default(),
@@ -76,6 +81,15 @@ impl Context {
     pub fn keep_memory(&self, bytes: u64) -> Result<()> {
         let mut kept = self.kept.lock().unwrap_or_else(PoisonError::into_inner);
         kept.get_or_insert_with(|| self.memory.reserve()).grow_to(bytes)
+    }
+
+    pub fn note_locked_write(&self) {
+        self.has_locked_writes.store(true, Relaxed);
+    }
+
+    /// Whoever holds the locks must hear of every attempt that may still land, so none may be repeated below.
+    pub fn has_locked_writes(&self) -> bool {
+        self.has_locked_writes.load(Relaxed)
     }
 
     pub fn note_failure(&self, error: &Error) {

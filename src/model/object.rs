@@ -154,6 +154,11 @@ pub struct ObjectHead {
 }
 
 impl ObjectHead {
+    /// The whole object's, whatever range was asked for.
+    pub fn size(&self) -> Option<u64> {
+        self.range.map(|range| range.size).or(self.length)
+    }
+
     /// Whether nothing shows the two to hold different bytes.
     pub fn is_like(&self, other: &Self) -> bool {
         self.length == other.length

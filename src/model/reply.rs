@@ -47,6 +47,12 @@ pub struct Written {
 }
 
 impl Written {
+    /// `None` if no ETag was reported. NOS reports one with a suffix that a read may lack.
+    pub fn has_etag_of(&self, object: &ObjectHead) -> Option<bool> {
+        let hash = |etag: &ETag| etag.as_str().split('-').next().map(str::to_ascii_lowercase);
+        self.etag.as_ref().map(|etag| object.etag.as_ref().is_some_and(|now| hash(etag) == hash(now)))
+    }
+
     pub fn of(object: &ObjectHead) -> Self {
         Self {
             etag: object.etag.clone(),

@@ -7,5 +7,9 @@ mod support;
 #[allow(dead_code, reason = "this test binary uses a part")]
 mod rig;
 
+mod copies;
+mod moves;
 mod relay;
+mod rewrites;
+mod staging;
 mod unknown_lengths;

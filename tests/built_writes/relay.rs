@@ -11,9 +11,14 @@ use http::{Request, Response};
 use http_body_util::{BodyExt, Full};
 use hyper::{body::Incoming, server::conn::http1, service::service_fn};
 use hyper_util::rt::TokioIo;
-use tokio::{net::TcpListener, sync::oneshot, time::timeout};
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::{TcpListener, TcpStream},
+    sync::oneshot,
+    time::timeout,
+};
 
-use crate::support::{Client, Seen, Setup, memory_store};
+use crate::support::{Answer, Call, Client, Seen, Setup, memory_store};
 
 /// Only so that a hang fails its test.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -81,9 +86,17 @@ impl Relay {
         async { timeout(PATIENCE, stopped).await.expect("the call never came").unwrap() }
     }
 
-    #[allow(dead_code)]
     pub fn quirk(&self, quirk: impl Fn(&mut Seen) -> Option<Response<Bytes>> + Send + 'static) {
         self.script.lock().unwrap().quirks.push(Box::new(quirk));
+    }
+
+    pub fn forget_quirks(&self) {
+        self.script.lock().unwrap().quirks.clear();
+    }
+
+    pub async fn enable_versions(&self) {
+        let status = "<VersioningConfiguration><Status>Enabled</Status></VersioningConfiguration>";
+        self.store.put("/bucket?versioning", status).await.ok();
     }
 
     pub fn count(&self, filter: impl Fn(&Seen) -> bool) -> usize {
@@ -132,6 +145,46 @@ pub fn is_complete(seen: &Seen) -> bool {
 pub fn is_abort(seen: &Seen) -> bool {
     seen.method == "DELETE" && names_upload(seen)
 }
+
+pub fn is_copy(seen: &Seen) -> bool {
+    seen.header("x-amz-copy-source").or(seen.header("x-qs-copy-source")).is_some()
+}
+
+pub fn is_part(seen: &Seen) -> bool {
+    seen.method == "PUT" && names_upload(seen)
+}
+
+/// Picks the calls with this method whose path and query start so.
+pub fn is(method: &'static str, start: &'static str) -> impl Fn(&Seen) -> bool + Send + Copy + 'static {
+    move |seen| seen.method == method && seen.target.starts_with(start)
+}
+
+/// Sends `call`, and runs `rival` while the first of its upstream calls that `step` picks is on its way.
+pub async fn race<T>(
+    relay: &Relay,
+    call: Call,
+    step: impl Fn(&Seen) -> bool + Send + 'static,
+    rival: impl Future<Output = T>,
+) -> (Answer, T) {
+    let (stopped, answer) = (relay.stop_at(step), tokio::spawn(call.send()));
+    let stopped = stopped.await;
+    let outcome = rival.await;
+    drop(stopped);
+    (answer.await.unwrap(), outcome)
+}
+
+/// Sends a request, and leaves once its call has been `stopped`. Returns when the gateway has noticed.
+pub async fn leave_at(client: &Client, request: &[u8], stopped: impl Future<Output = Stopped>) -> Stopped {
+    let mut stream = TcpStream::connect(client.address).await.unwrap();
+    stream.write_all(request).await.unwrap();
+    let stopped = stopped.await;
+    stream.shutdown().await.unwrap();
+    assert_eq!(stream.read(&mut [0]).await.unwrap_or(0), 0);
+    stopped
+}
+
+/// With these, a rival that has to wait for a key is refused at once.
+pub const LOCKS: &str = "conditional_writes = 'local'\nlock_wait = '50ms'";
 
 /// Waits for what the gateway does after it has answered, or after its client has left.
 pub async fn eventually(holds: impl AsyncFn() -> bool) {

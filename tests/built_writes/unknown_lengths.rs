@@ -1,10 +1,5 @@
 //! A long PUT of unknown length, which ends in a Complete that the client knows nothing of.
 
-use tokio::{
-    io::{AsyncReadExt, AsyncWriteExt},
-    net::TcpStream,
-};
-
 use crate::{
     relay::*,
     rig::*,
@@ -22,12 +17,9 @@ fn chunked(client: &Client) -> Call {
 #[tokio::test]
 async fn a_client_that_leaves_during_the_complete_does_not_abort_it() {
     let (client, relay) = relayed(&reverse().top(SETTINGS)).await;
-    let (complete, mut stream) = (relay.stop_at(is_complete), TcpStream::connect(client.address).await.unwrap());
     let head = format!("PUT {OBJECT} HTTP/1.1\r\nhost: gateway\r\ntransfer-encoding: chunked\r\n\r\n{LONG:x}\r\n");
-    stream.write_all(&[head.as_bytes(), &noise(LONG), b"\r\n0\r\n\r\n"].concat()).await.unwrap();
-    let complete = complete.await;
-    stream.shutdown().await.unwrap();
-    assert_eq!(stream.read(&mut [0]).await.unwrap_or(0), 0);
+    let request = [head.as_bytes(), &noise(LONG), b"\r\n0\r\n\r\n"].concat();
+    let complete = leave_at(&client, &request, relay.stop_at(is_complete)).await;
     // An abort would be on its way by the time that another call has been served.
     client.get("/bucket").await.ok();
     assert_eq!(relay.count(is_abort), 0);
@@ -44,4 +36,25 @@ async fn the_upload_is_aborted_only_if_its_complete_has_clearly_failed() {
         assert!(put.await.unwrap().status >= 400);
         assert_eq!(relay.count(is_abort), aborts, "{status}");
     }
+}
+
+#[tokio::test]
+async fn the_condition_holds_on_a_server_that_ignores_it_on_complete() {
+    let (client, relay) = relayed(&reverse().top(SETTINGS)).await;
+    relay.quirk(|seen| {
+        if is_complete(seen) {
+            seen.headers.remove("if-match");
+            seen.headers.remove("if-none-match");
+        }
+        None
+    });
+    assert_eq!(chunked(&client).header("if-match", TAG).send().await.status, 404);
+    let old = relay.store.put(OBJECT, OLD).await.ok();
+    for (name, value) in [("if-none-match", "*"), ("if-match", TAG)] {
+        assert_eq!(chunked(&client).header(name, value).send().await.status, 412);
+        assert_eq!(relay.store.content(OBJECT).await, OLD);
+    }
+    assert_eq!(relay.count(is_abort), 3);
+    chunked(&client).header("if-match", old.header("etag").unwrap()).send().await.ok();
+    assert!(relay.store.content(OBJECT).await == noise(LONG));
 }

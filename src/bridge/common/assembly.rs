@@ -1,8 +1,8 @@
 //! A multipart upload of the gateway's own, for a write that no single call can carry.
 
-use super::call::Call;
+use super::{built::Keys, call::Call};
 use crate::model::{
-    Action, ChecksumPlan, Complete, ETag, ErrorKind, NamedPart, PartNumber, PartTarget, Reply, Result, Target,
+    Action, ChecksumPlan, Complete, ETag, Error, ErrorKind, NamedPart, PartNumber, PartTarget, Reply, Result, Target,
     UploadRef, Written,
 };
 
@@ -41,30 +41,48 @@ impl Assembly {
         self.complete.parts.last_mut().into_iter().for_each(|part| part.etag = written.etag.clone());
     }
 
-    /// `filled` is how sending the parts went, with the tag to give the object, if any.
+    /// `filled` is how sending the parts went, with the ETag to give the object, if any.
     pub async fn conclude(mut self, filled: Result<Option<ETag>>) -> Result<Written> {
-        // On Ceph, an abort that overlaps a Complete destroys the object, so from here nothing may cut this short.
+        match filled {
+            Ok(etag) => self.complete.etag = etag,
+            Err(error) => return Err(self.give_up(error).await),
+        }
+        let keys = Keys::of(&self.call, &self.complete.upload.key).under(&self.complete.conditions);
+        self.call.clone().build(keys, |_| self.commit()).await
+    }
+
+    async fn commit(mut self) -> Result<Written> {
+        if let Err(refusal) = self.judge().await {
+            return Err(self.give_up(refusal).await);
+        }
         self.is_open = false;
-        let (call, complete) = (self.call.clone(), self.complete.clone());
-        let ending = tokio::spawn(async move {
-            let upload = complete.upload.clone();
-            let error = match filled {
-                Ok(etag) => match call
-                    .ask(Action::CompleteMultipartUpload(Complete { etag, ..complete }.into()))
-                    .await
-                    .and_then(Reply::written)
-                {
-                    Err(error) if !error.may_still_land() => error,
-                    outcome => return outcome,
-                },
-                Err(error) => error,
-            };
-            abort(call, upload).await;
-            Err(error)
-        });
-        ending
-            .await
-            .unwrap_or_else(|_| Err(ErrorKind::Internal.because("The write was cut short; it may have landed.")))
+        let complete = Action::CompleteMultipartUpload(self.complete.clone().into());
+        match self.call.ask(complete).await.and_then(Reply::written) {
+            // On Ceph, an abort that overlaps a Complete destroys the object.
+            Err(refusal) if !refusal.may_still_land() => Err(self.give_up(refusal).await),
+            outcome => outcome,
+        }
+    }
+
+    /// The client has sent a plain write, and Ceph keeps a condition on that but not on a Complete.
+    async fn judge(&self) -> Result<()> {
+        let Complete { upload, conditions, customer_key, .. } = &self.complete;
+        if conditions.is_empty() || self.call.locks_every_write() {
+            return Ok(());
+        }
+        match self.call.head(&upload.key, customer_key.as_ref()).await {
+            Ok(object) => conditions.require(object.etag.as_ref(), object.modified),
+            Err(error) if error.kind == ErrorKind::NoSuchKey && conditions.if_match.is_none() => Ok(()),
+            // An object under another customer key refuses the HEAD, but exists.
+            Err(error) if error.kind == ErrorKind::InvalidRequest => conditions.require(None, None),
+            Err(error) => Err(error),
+        }
+    }
+
+    async fn give_up(mut self, cause: Error) -> Error {
+        self.is_open = false;
+        abort(self.call.clone(), self.complete.upload.clone()).await;
+        cause
     }
 }
 

@@ -2,17 +2,20 @@
 
 pub mod assembly;
 pub mod bucket_cache;
+mod built;
 mod call;
 pub mod cutter;
 pub mod limits;
 mod numbering;
 pub mod parts;
 pub mod repeats;
+pub mod snapshot;
 pub mod sources;
 pub mod stored_forms;
 mod terms;
 pub mod versioning;
 
+pub use built::Keys;
 pub use call::{Call, serve};
 pub use numbering::{Numbering, PartMarker, PartNumbers};
 pub use terms::{RESERVED_PREFIX, SmallParts, Terms};

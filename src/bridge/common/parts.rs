@@ -23,6 +23,11 @@ pub async fn read_whole(call: &Call, events: PartStream) -> Result<(Vec<Part>, P
     collect_parts(Box::pin(counted)).await
 }
 
+pub async fn rows(call: &Call, list: ListParts) -> Result<Vec<Part>> {
+    let listing = call.ask(Action::ListParts(list)).await?.parts()?;
+    Ok(read_whole(call, listing.events).await?.0)
+}
+
 pub fn check_order(parts: &[NamedPart]) -> Result<()> {
     if parts.is_empty() {
         return Err(ErrorKind::MalformedBody.because("The request names no part."));

@@ -4,16 +4,24 @@ use http::HeaderValue;
 
 use super::call::Call;
 use crate::model::{
-    Action, Answer, Body, ByteRange, ContentRange, ETag, Error, ErrorKind, ObjectHead, ObjectRef, Operation, Payload,
-    Read, Result, Source, Tags,
+    Action, Answer, Body, ByteRange, ETag, Elsewhere, Error, ErrorKind, ObjectHead, Operation, Payload, Read, Result,
+    Source,
 };
 
 /// Makes a call on the source's bucket.
 pub fn ask(call: &Call, source: &Source, action: Action) -> Answer {
     match &source.elsewhere {
-        Some(store) => store.ask(Operation { context: call.context.clone(), bucket: source.bucket.clone(), action }),
+        Some(Elsewhere { store, .. }) => {
+            store.ask(Operation { context: call.context.clone(), bucket: source.bucket.clone(), action })
+        }
         None => call.in_bucket(&source.bucket).pass_on(action),
     }
+}
+
+/// Whether the upstream can read this source by itself.
+pub fn is_native(call: &Call, source: &Source) -> bool {
+    let conditions = &source.read.conditions;
+    source.elsewhere.is_none() && (conditions.is_empty() || call.upstream().copies.conditions && conditions.is_simple())
 }
 
 /// For a copy, any condition that does not hold is a failure.
@@ -31,15 +39,6 @@ pub async fn open(call: &Call, source: &Source, action: fn(Box<Read>) -> Action)
     if head.not_modified { Err(Error::precondition_failed()) } else { Ok((head, body)) }
 }
 
-/// The tags of a source whose head has been read.
-pub async fn tags(call: &Call, source: &Source, head: &ObjectHead) -> Result<Tags> {
-    if head.tag_count == head.attributes.tags.0.len() {
-        return Ok(head.attributes.tags.clone());
-    }
-    let object = ObjectRef { key: source.read.key.clone(), version: source.read.version.clone() };
-    ask(call, source, Action::GetObjectTagging(object)).await?.tags()
-}
-
 /// Some stores unpack gzip unless the reader accepts it, and some proxies compress if it does.
 /// Either marks its work with a weak tag.
 pub async fn stored_bytes(call: &Call, source: &Source) -> Result<(ObjectHead, Body)> {
@@ -53,27 +52,17 @@ pub async fn stored_bytes(call: &Call, source: &Source) -> Result<(ObjectHead, B
     Err(Error::bad_reply("it does not give the source's bytes as they are stored"))
 }
 
-/// The bytes of a part's source, and where in it they are.
-pub async fn read_part(call: &Call, source: &Source) -> Result<(Option<ContentRange>, Payload)> {
+/// The bytes of a part's source, and the head that came with them.
+pub async fn read_part(call: &Call, source: &Source) -> Result<(ObjectHead, Payload)> {
     let (head, body) = stored_bytes(call, source).await?;
     if let Some(range) = source.read.range {
         check_range(range, head.range.ok_or_else(|| Error::bad_reply("it ignores the range"))?.size)?;
     }
-    Ok((head.range, Payload::new(body)))
-}
-
-/// Judges a native copy's conditions beforehand too, because Ceph 16 ignores them, and its range.
-pub async fn check(call: &Call, source: &Source, range: Option<ByteRange>) -> Result<Option<ContentRange>> {
-    if source.read.conditions.is_empty() && range.is_none() {
-        return Ok(None);
-    }
-    let whole = Source { read: Read { range: None, ..source.read.clone() }, ..source.clone() };
-    let (head, _) = open(call, &whole, Action::HeadObject).await?;
-    range.zip(head.length).map_or(Ok(None), |(range, size)| check_range(range, size).map(|()| range.within(size)))
+    Ok((head, Payload::new(body)))
 }
 
 /// A read would quietly shorten such a range, and the part with it.
-fn check_range(range: ByteRange, size: u64) -> Result<()> {
+pub fn check_range(range: ByteRange, size: u64) -> Result<()> {
     match range {
         ByteRange::From { last: Some(last), .. } if last >= size => {
             Err(ErrorKind::InvalidRange.because(format!("The range goes past the source's {size} bytes.")))

@@ -1,9 +1,12 @@
 //! The two sides of a bridge, and its settings.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use super::numbering::{PartMarker, PartNumbers};
-use crate::model::{Abilities, Budget, Promises};
+use crate::{
+    locks::Locker,
+    model::{Abilities, Budget, Promises},
+};
 
 /// What the keys of the gateway's own objects start with.
 pub const RESERVED_PREFIX: &str = ".partway-parts/";
@@ -26,6 +29,9 @@ pub struct Terms {
     /// How much of one body of unknown length is held in memory, and the account for all of them.
     pub unknown_length_body: u64,
     pub unknown_lengths: Budget,
+    pub locker: Arc<Locker>,
+    /// Those of all the upstreams, for a source that is on another.
+    pub lockers: Arc<[Arc<Locker>]>,
 }
 
 impl Terms {

@@ -7,12 +7,13 @@ use std::sync::Arc;
 use super::copy;
 use crate::{
     bridge::common::{
-        Call, limits,
+        Call, Keys, limits,
         repeats::{Attempt, Recent},
-        sources,
+        snapshot::{Snapshot, until_steady},
     },
     model::{
-        Action, Attributes, Complete, ETag, ErrorKind, ObjectCopy, Read, Reply, Result, Source, Tags, Target, Written,
+        Action, Attributes, Complete, Delete, ErrorKind, ObjectCopy, ObjectHead, Read, Reply, Result, Source, Tags,
+        Target, VersionId, Written,
     },
 };
 
@@ -24,38 +25,70 @@ pub async fn complete(call: Call, recent: Arc<Recent>, mut request: Complete) ->
     if late == Attributes::default() {
         return call.pass_on(Action::CompleteMultipartUpload(request.into())).await;
     }
-    let written = match call.ask(Action::CompleteMultipartUpload(request.clone().into())).await {
-        Err(gone) if gone.kind == ErrorKind::NoSuchUpload => {
-            recent.recognise(&call, &request, Vec::new()).await?.ok_or(gone)?
-        }
-        reply => reply?.written()?,
+    let keys = Keys::of(&call, &request.upload.key).under(&request.conditions);
+    let steps = |call: Call| async move {
+        let completed = match call.ask(Action::CompleteMultipartUpload(request.clone().into())).await {
+            Err(gone) if gone.kind == ErrorKind::NoSuchUpload => {
+                recent.recognise(&call, &request, Vec::new()).await?.ok_or(gone)?
+            }
+            reply => reply?.written()?,
+        };
+        let written = until_steady(|| add(&call, &request, late.clone(), &completed)).await?.unwrap_or(completed);
+        recent.remember(Attempt::new(&call, &request), written.etag.clone());
+        Ok(written)
     };
-    let written = add(&call, &request, late, written).await?;
-    recent.remember(Attempt::new(&call, &request), written.etag.clone());
-    Ok(Reply::Written(written))
+    call.build(keys, steps).await.map(Reply::Written)
 }
 
-async fn add(call: &Call, request: &Complete, late: Attributes, written: Written) -> Result<Written> {
+/// `None` if there is nothing to do. A newer object keeps its own attributes.
+async fn add(call: &Call, request: &Complete, late: Attributes, completed: &Written) -> Result<Option<Written>> {
     let (key, customer_key) = (request.upload.key.clone(), request.customer_key.clone());
-    let mut source = Source::new(call.bucket.clone(), Read::whole(key.clone(), customer_key.clone()));
-    let (object, _) = sources::open(call, &source, Action::HeadObject).await?;
-    let mut attributes = Attributes { tags: Tags::default(), ..object.attributes.clone() };
+    let source = Source::new(call.bucket.clone(), Read::whole(key.clone(), customer_key.clone()));
+    let snapshot = match Snapshot::take(call, &source, true).await {
+        Err(error) if error.kind == ErrorKind::NoSuchKey => return Ok(None),
+        snapshot => snapshot?,
+    };
+    let mut attributes = Attributes { tags: Tags::default(), ..snapshot.head.attributes.clone() };
     let changed = [replace(&mut attributes.content, late.content), replace(&mut attributes.metadata, late.metadata)];
-    // A newer object keeps its own attributes. Only upstreams with conditions promise a tag that stays the same.
-    let is_replaced = call.upstream().copies.conditions
-        && written.etag.as_ref().zip(object.etag.as_ref()).is_some_and(|(made, now)| !made.matches(now));
-    if is_replaced || !changed.contains(&true) {
-        return Ok(written);
+    if !changed.contains(&true) || !snapshot.is_held && is_replaced(completed, &snapshot.head) {
+        return Ok(None);
     }
     let mut target = Target { attributes, customer_key, ..Target::plain(key) };
-    source.read.conditions.if_match = object.etag.as_ref().map(ETag::quoted);
     limits::admit_target(call, &mut target)?;
-    let copy = ObjectCopy { source, target, replace_attributes: true, replace_tags: false };
-    match copy::copy_any_size(call.clone(), copy, &object).await {
-        Ok(copied) if copied.etag.is_some() => Ok(copied),
-        Err(error) if error.kind != ErrorKind::PreconditionFailed => Err(error),
-        _ => Ok(written),
+    let copy = ObjectCopy { source, target: target.clone(), replace_attributes: true, replace_tags: false };
+    let mut written = copy::copy_snapshot(call, &snapshot, copy).await?;
+    if let Some(first) = snapshot.head.version.clone().filter(|version| !version.is_null())
+        && let Err(error) = remove_version(call, &target, &snapshot.head, first, &mut written).await
+    {
+        let (request_id, error) = (call.context.request_id(), &*error.message);
+        tracing::warn!(request_id, error, "a version without the attributes of its Complete is left behind");
     }
+    written.etag = written.etag.or(completed.etag.clone());
+    Ok(Some(Written { source_version: None, ..written }))
+}
+
+fn is_replaced(completed: &Written, now: &ObjectHead) -> bool {
+    match (&completed.version, &now.version) {
+        (Some(made), Some(now)) if !made.is_null() => made != now,
+        _ => completed.has_etag_of(now) == Some(false),
+    }
+}
+
+/// The client has made one version, and has not been told of the first.
+async fn remove_version(
+    call: &Call,
+    target: &Target,
+    source: &ObjectHead,
+    first: VersionId,
+    written: &mut Written,
+) -> Result<()> {
+    let made = copy::read_back(call, target, source, written).await?;
+    if made.version.as_ref().is_some_and(|version| *version != first) {
+        written.version = written.version.take().or(made.version);
+        let delete = Delete { version: Some(first), ..Delete::plain(target.key.clone()) };
+        call.ask(Action::DeleteObject(delete.into())).await?;
+    }
+    Ok(())
 }
 
 /// Says whether anything changed.

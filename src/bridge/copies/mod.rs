@@ -3,6 +3,7 @@
 mod copy;
 mod late_attributes;
 mod moves;
+mod part_copy;
 mod tags;
 
 use std::sync::Arc;
@@ -15,7 +16,7 @@ pub fn layer(beneath: Store, terms: &Arc<Terms>) -> Store {
     serve(beneath, terms, move |call, action| match action {
         Action::CopyObject(copy) => Box::pin(copy::copy(call, *copy)),
         Action::MoveObject(copy) => Box::pin(moves::move_object(call, *copy)),
-        Action::UploadPartCopy(part, source) => Box::pin(copy::copy_part(call, part, *source)),
+        Action::UploadPartCopy(part, source) => Box::pin(part_copy::copy(call, part, *source)),
         Action::CompleteMultipartUpload(request) => Box::pin(late_attributes::complete(call, recent.clone(), *request)),
         Action::GetObjectTagging(object) if !has_tags => Box::pin(tags::get(call, object)),
         Action::PutObjectTagging(object, tags) if !has_tags => Box::pin(tags::set(call, object, tags)),

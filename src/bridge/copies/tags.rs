@@ -2,68 +2,80 @@
 
 use super::copy;
 use crate::{
-    bridge::common::{Call, limits, versioning},
+    bridge::common::{
+        Call, Keys, limits,
+        snapshot::{Snapshot, until_steady},
+        versioning::{self, Support},
+    },
     model::{
-        Attributes, Conditions, ETag, Error, ErrorKind, ObjectCopy, ObjectRef, Read, Reply, Result, Source, Tags,
-        Target, Versioning,
+        Action, Attributes, ETag, Error, ErrorKind, ObjectCopy, ObjectRef, Read, Reply, Result, Source, Tags, Target,
+        Versioning,
     },
 };
-
-const ATTEMPTS: usize = 3;
 
 pub async fn get(call: Call, object: ObjectRef) -> Result<Reply> {
     Ok(Reply::Tags(call.find(object).await?.attributes.tags))
 }
 
 pub async fn set(call: Call, object: ObjectRef, tags: Tags) -> Result<Reply> {
-    for _ in 0..ATTEMPTS {
-        match rewrite(&call, &object, tags.clone()).await {
-            // The object was replaced meanwhile, so the tags now go on the newer one.
-            Err(error) if error.kind == ErrorKind::PreconditionFailed => {}
-            outcome => return outcome.map(|()| Reply::Done),
-        }
-    }
-    Err(ErrorKind::Conflict.because("The object keeps changing while its tags are set. Try again."))
+    let keys = Keys::of(&call, &object.key);
+    // If the object is replaced meanwhile, the tags go on the newer one.
+    let steps = |call: Call| async move { until_steady(|| rewrite(&call, &object, tags.clone())).await };
+    call.build(keys, steps).await.map(|()| Reply::Done)
 }
 
 async fn rewrite(call: &Call, object: &ObjectRef, tags: Tags) -> Result<()> {
-    let (upstream, head) = (call.upstream(), call.find(object.clone()).await?);
-    if head.attributes.tags == tags {
+    let read = Read { version: object.version.clone(), ..Read::whole(object.key.clone(), None) };
+    let snapshot = Snapshot::take(call, &Source::new(call.bucket.clone(), read), true).await?;
+    if snapshot.head.attributes.tags == tags {
         return Ok(());
     }
     if object.version.is_some() {
         return Err(Error::not_implemented("changing the tags of a named version on this upstream"));
     }
-    let is_kept_version = head.version.as_ref().is_some_and(|version| !version.is_null());
-    if is_kept_version && versioning::support(call).await? == versioning::Support::Has(Versioning::Suspended) {
-        return Err(ErrorKind::NotImplemented.because(
-            "Changing tags rewrites the object on this upstream. While versioning is suspended, that would \
-             replace its version null. Enable versioning first.",
-        ));
-    }
-    // Only the upstream's own copy can look and write in one step.
-    let is_one_step =
-        upstream.copies.conditions && upstream.copies.replaces_metadata && head.length <= Some(upstream.limits.object);
-    let if_match = head.etag.as_ref().map(ETag::quoted);
-    if !(is_one_step || upstream.objects.write_conditions && if_match.is_some()) {
-        return Err(ErrorKind::NotImplemented.because(
-            "Changing tags rewrites the object on this upstream, which could overwrite a newer one. \
-             Give the tags with the upload, or run the gateway with --conditional-writes.",
-        ));
-    }
-    let mut read = Read::whole(object.key.clone(), None);
-    read.conditions =
-        Conditions { if_match: if_match.clone(), unmodified_since: head.modified, ..Conditions::default() };
-    let mut target =
-        Target { attributes: Attributes { tags, ..head.attributes.clone() }, ..Target::plain(object.key.clone()) };
-    target.conditions.if_match = if_match.filter(|_| upstream.objects.write_conditions);
+    let attributes = Attributes { tags, ..snapshot.head.attributes.clone() };
+    let mut target = Target { attributes, ..Target::plain(object.key.clone()) };
     limits::admit_target(call, &mut target)?;
-    let source = Source::new(call.bucket.clone(), read);
-    copy::copy_any_size(
-        call.clone(),
-        ObjectCopy { source, target, replace_attributes: true, replace_tags: true },
-        &head,
-    )
-    .await
-    .map(drop)
+    let copy = ObjectCopy { source: snapshot.source.clone(), target, replace_attributes: true, replace_tags: true };
+    if let Some(harm) = side_effect(call, &snapshot, &copy).await? {
+        let refusal = format!("Changing tags rewrites the object on this upstream, {harm}.");
+        return Err(ErrorKind::NotImplemented.because(refusal));
+    }
+    copy::copy_snapshot(call, &snapshot, copy).await.map(drop)
+}
+
+/// What else the rewrite would change, and what to do about it.
+async fn side_effect(call: &Call, snapshot: &Snapshot, copy: &ObjectCopy) -> Result<Option<&'static str>> {
+    let (upstream, head) = (call.upstream(), &snapshot.head);
+    let is_kept_version = head.version.as_ref().is_some_and(|version| !version.is_null());
+    if is_kept_version && versioning::support(call).await? == Support::Has(Versioning::Suspended) {
+        return Ok(Some("which would replace its version null while versioning is suspended. Enable versioning first"));
+    }
+    let rewrites_bytes = copy::rewrites_bytes(call, copy, head);
+    // Only the upstream's own copy can look and write in one step.
+    if !snapshot.is_held && (rewrites_bytes || !upstream.copies.conditions) {
+        return Ok(Some(
+            "which could overwrite a newer one. Give the tags with the upload, or run the gateway with \
+             --conditional-writes",
+        ));
+    }
+    let is_one_put = head.length <= Some(upstream.limits.object);
+    let keeps_etag =
+        if is_one_put { matches!(head.etag, Some(ETag::Hex(_))) } else { upstream.uploads.keeps_given_etag };
+    if rewrites_bytes && !keeps_etag {
+        return Ok(Some("which would change the ETag of a multipart object. Give the tags with the upload"));
+    }
+    if upstream.objects.acls {
+        let object = ObjectRef { key: copy.target.key.clone(), version: None };
+        match call.ask(Action::GetObjectAcl(object)).await.and_then(Reply::acl) {
+            Ok(acl) if !acl.grants.is_empty() => {
+                return Ok(Some("which would make it private. Give the tags with the upload"));
+            }
+            Err(error) if !matches!(error.kind, ErrorKind::NotImplemented | ErrorKind::MethodNotAllowed) => {
+                return Err(error);
+            }
+            _ => {}
+        }
+    }
+    Ok(None)
 }

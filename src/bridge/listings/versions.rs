@@ -96,7 +96,11 @@ async fn fill(call: &Call, list: &ListVersions) -> Result<VersionPage> {
                 None => page.prefixes.push(last.key.clone()),
             }
         }
-        let Some(next) = listed.next else { return Ok(page) };
+        let Some(mut next) = listed.next else { return Ok(page) };
+        if let Some(hidden) = hidden.filter(|hidden| next.key.starts_with(hidden)) {
+            // Past all of them at once.
+            next = VersionMarker { key: format!("{hidden}~"), id: String::new() };
+        }
         ask.after = next;
     }
     Err(Error::bad_reply(format_args!("its version listing does not advance, or has over {MOST_CALLS} pages")))

@@ -1,19 +1,27 @@
 //! The hidden objects of one upload. Their names are a stored format.
 
+use futures_util::{StreamExt, TryStreamExt, stream};
 use ring::digest::{Context as Hasher, SHA256};
 use serde_json::{Value, json};
 
 use crate::{
-    bridge::common::{Call, RESERVED_PREFIX, parts},
+    bridge::common::{
+        Call, Keys, RESERVED_PREFIX, parts,
+        versioning::{self, Support},
+    },
     model::{
-        Action, Body, Delete, ETag, Error, ErrorKind, Key, ListObjects, MIB, NamedPart, ObjectEntry, ObjectMarker,
-        ObjectPage, Part, PartNumber, Payload, Put, Read, Result, Target, UploadRef, paths,
+        Action, Body, CustomerKey, Delete, ETag, Error, ErrorKind, Key, ListObjects, ListVersions, MIB, NamedPart,
+        ObjectEntry, ObjectMarker, ObjectPage, Part, PartNumber, Payload, Put, Read, Result, Target, UploadRef,
+        VersionMarker, paths,
     },
 };
 
 const FORMAT: &str = "1";
 const RECEIPT: &str = "receipt-";
+/// Named like a receipt, since an earlier release refuses any other name that is no part's.
+const BARRIER: &str = "receipt-barrier-1";
 const PAGE: u32 = 1000;
+const PARALLEL_LOOKS: usize = 8;
 /// Room for 10,000 numbers and tags.
 const LARGEST_RECEIPT: u64 = 2 * MIB;
 
@@ -32,16 +40,16 @@ fn digest(fields: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     hex::encode(hasher.finish())
 }
 
+#[derive(Clone)]
 pub struct Area {
     call: Call,
     prefix: String,
 }
 
-#[derive(Default)]
-pub struct Contents {
-    /// In the client's numbering.
-    pub parts: Vec<Part>,
-    pub has_receipt: bool,
+/// Where a listing of the area goes on.
+enum Place {
+    Objects(ObjectMarker),
+    Versions(VersionMarker),
 }
 
 impl Area {
@@ -73,67 +81,137 @@ impl Area {
         Key::new(&format!("{}{RECEIPT}{}", self.prefix, digest(fields)))
     }
 
-    async fn page(&self, prefix: &str, marker: ObjectMarker) -> Result<ObjectPage> {
-        let ObjectMarker { after, cursor } = marker;
-        let list = ListObjects { prefix: prefix.into(), after, cursor, limit: PAGE, ..ListObjects::default() };
+    /// Held by a Complete from its first look to its clean-up, and by an abort.
+    pub fn lock(&self) -> Result<Keys> {
+        Ok(Keys::of(&self.call, &self.barrier()?))
+    }
+
+    fn barrier(&self) -> Result<Key> {
+        Key::new(&format!("{}{BARRIER}", self.prefix))
+    }
+
+    /// The barrier says that staged parts may hide real ones, and that a Complete may be joining them.
+    pub async fn raise_barrier(&self) -> Result<()> {
+        self.put(self.barrier()?, Body::default()).await
+    }
+
+    pub async fn has_barrier(&self) -> Result<bool> {
+        match self.call.head(&self.barrier()?, None).await {
+            Err(error) if error.kind == ErrorKind::NoSuchKey => Ok(false),
+            head => head.map(|_| true),
+        }
+    }
+
+    async fn put(&self, key: Key, body: Body) -> Result<()> {
+        let put = Put { target: Target::plain(key), payload: Payload::new(body) };
+        self.call.ask(Action::PutObject(put.into())).await.map(drop)
+    }
+
+    /// A staged part as it is now, which a listing that lags may not show.
+    pub async fn look_at(&self, number: PartNumber, customer_key: Option<&CustomerKey>) -> Result<Option<Part>> {
+        let head = match self.call.head(&self.part(number)?, customer_key).await {
+            Err(error) if error.kind == ErrorKind::NoSuchKey => return Ok(None),
+            // One under a customer key refuses a HEAD without it, but exists.
+            Err(error) if error.kind == ErrorKind::InvalidRequest => Default::default(),
+            head => head?,
+        };
+        Ok(Some(Part { number, size: head.length, etag: head.etag, modified: head.modified, checksum: None }))
+    }
+
+    /// Those of the parts that are staged.
+    pub async fn look_at_each(&self, numbers: Vec<PartNumber>, key: Option<&CustomerKey>) -> Result<Vec<Part>> {
+        let looks = stream::iter(numbers).map(|number| self.look_at(number, key)).buffered(PARALLEL_LOOKS);
+        Ok(looks.try_collect::<Vec<_>>().await?.into_iter().flatten().collect())
+    }
+
+    async fn page(&self, ObjectMarker { after, cursor }: ObjectMarker, limit: u32) -> Result<ObjectPage> {
+        let list = ListObjects { prefix: self.prefix.clone(), after, cursor, limit, ..ListObjects::default() };
         let mut page = self.call.ask(Action::ListObjects(list.into())).await?.objects()?;
         // These may be deleted, so a server that ignores the prefix must not slip others in.
-        page.objects.retain(|key| key.starts_with(prefix));
+        page.objects.retain(|key| key.starts_with(&self.prefix));
         Ok(page)
     }
 
-    pub async fn contents(&self) -> Result<Contents> {
-        let (mut contents, mut next) = (Contents::default(), Some(ObjectMarker::default()));
+    pub async fn is_empty(&self) -> Result<bool> {
+        let page = self.page(ObjectMarker::default(), 1).await?;
+        Ok(page.objects.is_empty() && page.next.is_none())
+    }
+
+    /// In the client's numbering.
+    pub async fn parts(&self) -> Result<Vec<Part>> {
+        let (mut staged, mut next) = (Vec::new(), Some(ObjectMarker::default()));
         while let Some(marker) = next {
-            let page = self.page(&self.prefix, marker).await?;
+            let page = self.page(marker, PAGE).await?;
             for (key, &ObjectEntry { size, ref etag, modified, .. }) in page.objects.iter() {
                 let name = &key[self.prefix.len()..];
                 match name.parse().ok().and_then(|number| self.call.numbering().to_client(number)) {
-                    Some(number) => contents.parts.push(Part {
-                        number,
-                        size: Some(size),
-                        etag: etag.clone(),
-                        modified,
-                        checksum: None,
-                    }),
-                    None if name.starts_with(RECEIPT) => contents.has_receipt = true,
+                    Some(number) => {
+                        staged.push(Part { number, size: Some(size), etag: etag.clone(), modified, checksum: None })
+                    }
+                    None if name.starts_with(RECEIPT) => {}
                     None => return Err(Error::bad_reply("a staged part has no number under this --part-numbers")),
                 }
             }
-            self.call.context.keep_memory(contents.parts.len() as u64 * parts::BYTES_PER_HELD_PART)?;
+            self.call.context.keep_memory(staged.len() as u64 * parts::BYTES_PER_HELD_PART)?;
             next = page.next;
         }
-        contents.parts.sort_by_key(|part| part.number);
-        Ok(contents)
+        staged.sort_by_key(|part| part.number);
+        Ok(staged)
     }
 
-    /// Looks first, since a delete of nothing leaves a marker in a bucket with versions.
+    /// Only for an upload that has ended.
     pub async fn remove_part(&self, number: PartNumber) -> Result<()> {
-        let key = self.part(number)?;
-        if self.page(&key, ObjectMarker::default()).await?.objects.is_empty() {
-            return Ok(());
+        Self { prefix: self.part(number)?.to_string(), ..self.clone() }.clear(|| async { Ok(()) }).await
+    }
+
+    /// Deletes each page once `permit` has agreed. Versions go too, or they would keep the bucket from being deleted.
+    pub async fn clear<F: Future<Output = Result<()>>>(&self, permit: impl Fn() -> F) -> Result<()> {
+        if matches!(versioning::support(&self.call).await, Ok(Support::Has(_))) {
+            match self.clear_from(Place::Versions(VersionMarker::default()), &permit).await {
+                // The account may have no right to versions.
+                Err(error) if matches!(error.kind, ErrorKind::AccessDenied | ErrorKind::NotImplemented) => {}
+                outcome => return outcome,
+            }
         }
-        self.delete(&[key]).await
+        self.clear_from(Place::Objects(ObjectMarker::default()), &permit).await
     }
 
     /// Receipts go last, so that a Complete that is interrupted here can still be repeated.
-    pub async fn clear(&self) -> Result<()> {
-        let (mut receipts, mut next) = (Vec::new(), Some(ObjectMarker::default()));
-        while let Some(marker) = next {
-            let (page, mut parts) = (self.page(&self.prefix, marker).await?, Vec::new());
-            for key in page.objects.keys() {
-                if key.contains(RECEIPT) { &mut receipts } else { &mut parts }.push(Key::new(key)?);
+    async fn clear_from<F: Future<Output = Result<()>>>(&self, start: Place, permit: impl Fn() -> F) -> Result<()> {
+        let (mut earlier, mut receipts, mut next) = (Vec::new(), Vec::new(), Some(start));
+        while let Some(place) = next {
+            let rows;
+            (rows, next) = self.rows(place).await?;
+            permit().await?;
+            // Only now, since a marker that names a deleted version may lose the place.
+            self.delete(std::mem::take(&mut earlier)).await?;
+            for row in rows {
+                if row.key.contains(RECEIPT) { &mut receipts } else { &mut earlier }.push(row);
             }
-            self.delete(&parts).await?;
-            next = page.next;
         }
-        self.delete(&receipts).await
+        self.delete(earlier).await?;
+        self.delete(receipts).await
     }
 
-    async fn delete(&self, keys: &[Key]) -> Result<()> {
-        for keys in keys.chunks(PAGE as usize) {
-            let list = keys.iter().cloned().map(Delete::plain).collect();
-            let deletions = self.call.ask(Action::DeleteObjects(list)).await?.deleted()?;
+    async fn rows(&self, place: Place) -> Result<(Vec<Delete>, Option<Place>)> {
+        let after = match place {
+            Place::Versions(after) => after,
+            Place::Objects(marker) => {
+                let page = self.page(marker, PAGE).await?;
+                let rows = page.objects.keys().map(|key| Key::new(key).map(Delete::plain)).collect::<Result<_>>()?;
+                return Ok((rows, page.next.map(Place::Objects)));
+            }
+        };
+        let list = ListVersions { prefix: self.prefix.clone(), after, limit: PAGE, ..ListVersions::default() };
+        let page = self.call.ask(Action::ListObjectVersions(list.into())).await?.versions()?;
+        let own = page.versions.into_iter().filter(|row| row.key.starts_with(&self.prefix));
+        let rows = own.map(|row| Ok(Delete { version: Some(row.id), ..Delete::plain(Key::new(&row.key)?) }));
+        Ok((rows.collect::<Result<_>>()?, page.next.map(Place::Versions)))
+    }
+
+    async fn delete(&self, rows: Vec<Delete>) -> Result<()> {
+        for rows in rows.chunks(PAGE as usize) {
+            let deletions = self.call.ask(Action::DeleteObjects(rows.to_vec())).await?.deleted()?;
             deletions.into_iter().find_map(|deletion| deletion.failure).map_or(Ok(()), Err)?;
         }
         Ok(())
@@ -142,8 +220,7 @@ impl Area {
     pub async fn write_receipt(&self, key: Key, joined: &[NamedPart]) -> Result<()> {
         let rows: Value =
             joined.iter().map(|part| json!([part.number, part.etag.as_ref().map(ETag::as_str)])).collect();
-        let put = Put { target: Target::plain(key), payload: Payload::new(Body::whole(rows.to_string())) };
-        self.call.ask(Action::PutObject(put.into())).await.map(drop)
+        self.put(key, Body::whole(rows.to_string())).await
     }
 
     pub async fn read_receipt(&self, key: Key) -> Result<Option<Vec<NamedPart>>> {

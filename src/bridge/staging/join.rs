@@ -12,7 +12,7 @@ use md5::{Digest, Md5};
 
 use super::{
     area::Area,
-    merge,
+    list::{find, merge},
     plan::{self, Group, Named},
 };
 use crate::{
@@ -60,15 +60,14 @@ pub async fn complete(call: Call, completes: Arc<Completes>, request: Complete) 
             Some((_, work)) => work.clone(),
             None => {
                 let entry = Entry(completes.clone(), attempt.clone());
-                // A task of its own, so that it goes on if the client leaves.
+                // A task of its own, so that the entry goes even if every client leaves while the lock is awaited.
+                let (call, keys) = (call.clone(), Area::of(&call, &request.upload).lock()?.under(&request.conditions));
                 let task = tokio::spawn(async move {
-                    let entry = entry;
-                    match finish(&call, &entry.0.recent, &request).await {
-                        Err(gone) if gone.kind == ErrorKind::NoSuchUpload => {
-                            entry.0.recent.recognise(&call, &request, Vec::new()).await?.ok_or(gone)
-                        }
-                        outcome => outcome,
-                    }
+                    let completes = entry.0.clone();
+                    let outcome =
+                        call.build(keys, |call| async move { finish(&call, &completes.recent, &request).await }).await;
+                    drop(entry);
+                    outcome
                 });
                 let stopped = |_| Err(ErrorKind::Internal.because("Joining the parts stopped. Send Complete again."));
                 let work = task.map(move |outcome| outcome.unwrap_or_else(stopped)).boxed().shared();
@@ -82,55 +81,87 @@ pub async fn complete(call: Call, completes: Arc<Completes>, request: Complete) 
 
 async fn finish(call: &Call, recent: &Recent, request: &Complete) -> Result<Written> {
     let area = Area::of(call, &request.upload);
-    let (staged, receipt) = (area.contents().await?, area.receipt(&request.parts)?);
-    let complete_with = async |parts| {
-        call.ask(Action::CompleteMultipartUpload(Complete { parts, ..request.clone() }.into())).await?.written()
-    };
-    if staged.parts.is_empty() && !staged.has_receipt {
-        return complete_with(request.parts.clone()).await;
-    }
-    let written = match stored_parts(call, request).await {
-        Ok(stored) => {
-            let named = name_parts(request, &stored, &staged.parts)?;
-            match join_all(call, request, &area, &named).await {
-                Ok(joined) => {
-                    area.write_receipt(receipt, &joined).await?;
-                    complete_with(joined).await?
-                }
-                Err(error) => explain(call, request, &named, error).await?,
+    let had_barrier = area.has_barrier().await?;
+    if !had_barrier && area.is_empty().await? {
+        match send(call, request, request.parts.clone()).await {
+            // The listing may not show the staged parts yet.
+            Err(error) if error.kind == ErrorKind::InvalidPart => {}
+            Err(gone) if gone.kind == ErrorKind::NoSuchUpload => {
+                return recent.recognise(call, request, Vec::new()).await?.ok_or(gone);
             }
+            outcome => return outcome,
         }
-        // Another attempt has completed the upload, and has not cleared up or has only just done so.
-        Err(gone) if gone.kind == ErrorKind::NoSuchUpload => match area.read_receipt(receipt).await? {
-            Some(joined) => complete_with(joined).await?,
-            None => match name_parts(request, &[], &staged.parts) {
-                Ok(named) => read_back(call, request, &named).await?.ok_or(gone)?,
-                Err(_) => return Err(gone),
-            },
-        },
-        Err(error) => return Err(error),
+    }
+    let written = match join_and_send(call, request, &area, had_barrier).await {
+        Err(gone) if gone.kind == ErrorKind::NoSuchUpload => {
+            recognise(call, recent, request, &area).await?.ok_or(gone)?
+        }
+        written => written?,
     };
     recent.remember(repeats::Attempt::new(call, request), written.etag.clone());
-    if let Err(error) = area.clear().await {
+    if let Err(error) = area.clear(|| async { Ok(()) }).await {
         tracing::warn!(request_id = call.context.request_id(), error = &*error.message, "staged parts are left behind");
     }
     Ok(written)
 }
 
-async fn stored_parts(call: &Call, request: &Complete) -> Result<Vec<Part>> {
-    let listing = call.ask(Action::ListParts(ListParts::rows(&request.upload, None, u32::MAX))).await?.parts()?;
-    Ok(parts::read_whole(call, listing.events).await?.0)
+async fn send(call: &Call, request: &Complete, parts: Vec<NamedPart>) -> Result<Written> {
+    call.ask(Action::CompleteMultipartUpload(Complete { parts, ..request.clone() }.into())).await?.written()
+}
+
+async fn join_and_send(call: &Call, request: &Complete, area: &Area, had_barrier: bool) -> Result<Written> {
+    let stored = parts::rows(call, ListParts::rows(&request.upload, None, u32::MAX)).await?;
+    // Before the listing: a part that the listing misses then finds the barrier, and waits.
+    if !had_barrier {
+        area.raise_barrier().await?;
+    }
+    let listed = area.parts().await?;
+    // Where a listing that lags could decide, the part itself is looked at. Any other is read on a condition.
+    let is_doubtful = |named: &&NamedPart| match find(&listed, named.number) {
+        Some(part) => part.size == Some(0) || named.etag.is_some() && named.etag != part.etag,
+        None => had_barrier || find(&stored, named.number).is_none(),
+    };
+    let doubtful = request.parts.iter().filter(is_doubtful).map(|named| named.number).collect();
+    let staged = merge(&listed, &area.look_at_each(doubtful, request.customer_key.as_ref()).await?);
+    let named = match name_parts(request, &stored, &staged) {
+        Ok(named) => named,
+        Err(error) => return Err(explain(call, request, error).await),
+    };
+    match join_all(call, request, area, &named).await {
+        Ok(joined) => {
+            area.write_receipt(area.receipt(&request.parts)?, &joined).await?;
+            send(call, request, joined).await
+        }
+        Err(error) => match explain(call, request, error).await {
+            gone if gone.kind == ErrorKind::NoSuchUpload => read_back(call, request, &named).await?.ok_or(gone),
+            error => Err(error),
+        },
+    }
+}
+
+/// Another attempt may have completed the upload, and not have cleared up or have only just done so.
+async fn recognise(call: &Call, recent: &Recent, request: &Complete, area: &Area) -> Result<Option<Written>> {
+    if let Some(written) = recent.recognise(call, request, Vec::new()).await? {
+        return Ok(Some(written));
+    }
+    let parts = match area.read_receipt(area.receipt(&request.parts)?).await? {
+        Some(joined) => joined,
+        None => match name_parts(request, &[], &area.parts().await?) {
+            Ok(named) => return read_back(call, request, &named).await,
+            Err(_) => request.parts.clone(),
+        },
+    };
+    send(call, request, parts).await.map(Some)
 }
 
 /// Checks the client's list against what it has sent.
 fn name_parts(request: &Complete, stored: &[Part], staged: &[Part]) -> Result<Vec<Named>> {
     let (mut request, sent) = (request.clone(), merge(stored, staged));
     parts::check_parts(&mut request, &sent)?;
-    let find = |parts: &[Part], number| parts.binary_search_by_key(&number, |part| part.number).ok();
     let name = |NamedPart { number, etag, .. }| Named {
         number,
         etag,
-        size: find(&sent, number).and_then(|index| sent[index].size).unwrap_or(0),
+        size: find(&sent, number).and_then(|part| part.size).unwrap_or(0),
         is_staged: find(staged, number).is_some(),
         is_stored: find(stored, number).is_some(),
     };
@@ -181,15 +212,16 @@ fn concatenate(call: Call, sources: Vec<Source>, size: u64) -> Body {
     Body::stream(Some(size), chunks)
 }
 
-/// A join fails too when another replica finishes the same Complete first, which is a success.
-async fn explain(call: &Call, request: &Complete, named: &[Named], error: Error) -> Result<Written> {
+/// A join fails too when the upload has ended meanwhile, as on another replica that shares no locks.
+async fn explain(call: &Call, request: &Complete, error: Error) -> Error {
     use crate::model::ErrorKind::*;
-    if !matches!(error.kind, NoSuchKey | NoSuchUpload | PreconditionFailed | InvalidRange) {
-        return Err(error);
+    if !matches!(error.kind, NoSuchKey | PreconditionFailed | InvalidRange | InvalidPart) {
+        return error;
     }
     match parts::missing_upload(call, &request.upload).await {
-        Some(gone) => read_back(call, request, named).await?.ok_or(gone),
-        None => Err(InvalidPart.because("A part was sent again while the upload was being completed.")),
+        Some(gone) => gone,
+        None if error.kind == InvalidPart => error,
+        None => InvalidPart.because("A part was sent again while the upload was being completed."),
     }
 }
 

@@ -1,7 +1,7 @@
 //! Staging against a plain model, with any sizes, gaps and replaced parts, and a crash at any call.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     sync::{
         Arc,
         atomic::{AtomicUsize, Ordering::Relaxed},
@@ -13,6 +13,7 @@ use fastrand::Rng;
 
 use crate::{
     bridge::{self, PartMarker, PartNumbers, SmallParts, Terms},
+    locks::{Locker, Locks},
     memory,
     model::*,
     protocol,
@@ -24,6 +25,8 @@ struct World {
     upstream: Store,
     upload: UploadRef,
     sent: BTreeMap<PartNumber, Vec<u8>>,
+    /// The numbers that have had a small part.
+    staged: BTreeSet<PartNumber>,
     random: Rng,
 }
 
@@ -41,6 +44,7 @@ impl World {
             upstream,
             upload: UploadRef { key, id: id.upload_id().unwrap() },
             sent: BTreeMap::new(),
+            staged: BTreeSet::new(),
             random: Rng::with_seed(seed),
         }
     }
@@ -74,6 +78,8 @@ impl World {
             stats_timeout: Duration::ZERO,
             unknown_length_body: 0,
             unknown_lengths: Budget::default(),
+            locker: Arc::new(Locker::new(&Locks::Upstream, "", false, &Default::default())),
+            lockers: Arc::default(),
         };
         (bridge::around(mortal, terms), calls)
     }
@@ -116,6 +122,7 @@ impl World {
         if is_confirmed
             || self.listed(None, 100).await.unwrap().0.iter().any(|part| (part.0, &part.2) == (number, &etag))
         {
+            self.staged.extend((bytes.len() < SMALLEST as usize).then_some(number));
             self.sent.insert(number, bytes);
         }
     }
@@ -128,10 +135,10 @@ impl World {
     }
 
     fn can_be_joined(&self) -> bool {
-        let sizes: Vec<_> = self.sent.values().map(|bytes| bytes.len() as u64).collect();
+        let sizes: Vec<_> = self.sent.iter().map(|(number, bytes)| (number, bytes.len() as u64)).collect();
         let runs: Vec<u64> = sizes
-            .split(|size| *size >= SMALLEST)
-            .map(|run| run.iter().sum::<u64>() + SMALLEST * u64::from(run.is_empty()))
+            .split(|(number, _)| !self.staged.contains(number))
+            .map(|run| run.iter().map(|(_, size)| size).sum::<u64>() + SMALLEST * u64::from(run.is_empty()))
             .collect();
         runs[..runs.len() - 1].iter().all(|total| *total >= SMALLEST)
     }
@@ -161,7 +168,7 @@ async fn any_upload_is_listed_as_sent_and_ends_as_its_bytes() {
         }
         assert_eq!(World::keys(&world.healthy()).await, [""; 0], "seed {seed}");
         let ending = loop {
-            let (lifetime, complete) = (world.random.usize(..40), world.complete(with_tags));
+            let (lifetime, complete) = (world.random.usize(..80), world.complete(with_tags));
             let (replica, calls) = world.replica(lifetime);
             let outcome = ask(&replica, complete).await.map(drop).map_err(|error| error.kind);
             if calls.load(Relaxed) <= lifetime {
@@ -201,8 +208,8 @@ async fn two_replicas_that_complete_one_upload_together_both_succeed() {
         for _ in 0..head_start {
             tokio::task::yield_now().await;
         }
-        // Once the first has begun to clear up, it may have finished before the second has read anything.
-        let is_too_late = World::keys(&world.upstream).await.len() <= 2;
+        // Once the first has sent its Complete, it may have cleared up before the second has read anything.
+        let is_too_late = World::keys(&world.upstream).await.iter().any(|key| key == "key");
         let second = ask(&second, world.complete(false)).await.map(drop);
         assert!(first.await.unwrap().is_ok() && (second.is_ok() || is_too_late), "{head_start}: {second:?}");
         world.check_object().await;

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use futures_util::{FutureExt, future::ready};
 
-use super::common::{Call, Terms, repeats::Recent, serve};
+use super::common::{Call, Keys, Terms, repeats::Recent, serve};
 use crate::model::{Action, Error, ListParts, PartTarget, Reply, Result, Source, Store, Written};
 use list_parts::Lister;
 
@@ -27,7 +27,11 @@ pub fn layer(beneath: Store, terms: &Arc<Terms>) -> Store {
         Action::CompleteMultipartUpload(request) => {
             Box::pin(complete::complete(call, lister.clone(), recent.clone(), *request))
         }
-        Action::AbortMultipartUpload(upload) => Box::pin(complete::abort(call, recent.clone(), upload)),
+        Action::AbortMultipartUpload(upload) => {
+            let recent = recent.clone();
+            // As a built write, it waits for a Complete that the gateway is making for this key.
+            Box::pin(async move { call.build(Keys::default(), |call| complete::abort(call, recent, upload)).await })
+        }
         action if action.changes_settings() => {
             let lister = lister.clone();
             // Also after a failure, which may have come too late to stop the change.

@@ -14,8 +14,8 @@ use super::{
     say,
 };
 use crate::{
-    config::{Config, Files, Overrides, UpstreamConfig, locks::Locks},
-    locks,
+    config::{Config, Files, Overrides, UpstreamConfig},
+    locks::{self, Locks},
     model::{Action, Bucket, Dialect, Error, ErrorKind, Timestamp, unix_now},
     net::outbound::Pool,
     protocol::{self, signing::clock, wire::headers},

@@ -35,9 +35,10 @@ impl<'a> TestBucket<'a> {
         let (store, mut abilities) = (scratch.watch(client.store), assumed);
         let on = |store| BucketClient { store, bucket: client.bucket.clone() };
         abilities.objects.checksums &= upstream.forwards_checksums;
-        let terms = stack::terms(config, &Shared::new(config), abilities, PartNumbers::Keep, &upstream.endpoint.region);
+        let shared = Shared::new(config);
+        let terms = stack::terms(config, &shared, abilities, PartNumbers::Keep, &upstream.endpoint.region);
         let (direct, bridged) = (on(store.clone()), on(bridge::around(store.clone(), terms.clone())));
-        let locked = on(locks::around(store, &mut abilities, config, upstream, &locks::State::default()));
+        let locked = on(locks::around(store, &mut abilities, stack::locker(config, upstream, &shared).into(), None));
         let (has_write_conditions, promised) = (abilities.objects.write_conditions, terms.client);
         Self { direct, bridged, locked, has_write_conditions, assumed, promised, upstream, recorder, scratch }
     }

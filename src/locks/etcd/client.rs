@@ -9,6 +9,7 @@ use std::{
     time::Duration,
 };
 
+use futures_util::future::BoxFuture;
 use http::{
     HeaderValue, Request, StatusCode,
     header::{AUTHORIZATION, CONTENT_TYPE, HOST},
@@ -21,8 +22,7 @@ use tokio::{sync::watch, time::timeout};
 use tower::{BoxError, ServiceExt};
 
 use crate::{
-    config::locks::Etcd,
-    locks::meters::Meters,
+    locks::{meters::Meters, settings::Etcd},
     model::Body,
     net::outbound::Pool,
     protocol::wire::text::{excerpt, printable},
@@ -60,7 +60,7 @@ struct Session {
 }
 
 pub struct Client {
-    pub settings: Arc<Etcd>,
+    settings: Arc<Etcd>,
     /// Made at the first call, since a library's caller may build the stack outside a runtime.
     pool: OnceLock<Pool>,
     /// The member that answered last.
@@ -70,19 +70,39 @@ pub struct Client {
     meters: Meters,
 }
 
+/// What leases need of etcd.
+pub trait Cluster: Send + Sync {
+    /// What the locks' keys start with.
+    fn prefix(&self) -> &str;
+
+    /// Whether the last call found no member to answer it.
+    fn is_failing(&self) -> bool;
+
+    /// The call may be made more than once.
+    fn call<'a>(self: Arc<Self>, path: &'a str, request: &'a Value) -> BoxFuture<'a, Result<Value, Failure>>;
+}
+
+impl Cluster for Client {
+    fn prefix(&self) -> &str {
+        &self.settings.prefix
+    }
+
+    fn is_failing(&self) -> bool {
+        self.failing.load(Relaxed)
+    }
+
+    fn call<'a>(self: Arc<Self>, path: &'a str, request: &'a Value) -> BoxFuture<'a, Result<Value, Failure>> {
+        Box::pin(async move { self.call_any_member(path, request).await })
+    }
+}
+
 impl Client {
     pub fn new(settings: Arc<Etcd>, meters: Meters) -> Self {
         let (pool, preferred, session, failing) = Default::default();
         Self { settings, pool, preferred, session, failing, meters }
     }
 
-    /// Whether the last call found no member to answer it.
-    pub fn is_failing(&self) -> bool {
-        self.failing.load(Relaxed)
-    }
-
-    /// The call may be made more than once.
-    pub async fn call(self: &Arc<Self>, path: &str, request: &Value) -> Result<Value, Failure> {
+    async fn call_any_member(self: &Arc<Self>, path: &str, request: &Value) -> Result<Value, Failure> {
         let (members, first) = (&self.settings.endpoints, self.preferred.load(Relaxed));
         let mut failure = Failure::Silent;
         // The first member gets a second try, in case only its token or connection was stale.

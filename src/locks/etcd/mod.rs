@@ -3,5 +3,5 @@
 mod client;
 mod lease;
 
-pub use client::Client;
+pub use client::{Client, Cluster};
 pub use lease::{Fence, Lease};

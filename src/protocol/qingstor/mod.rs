@@ -84,6 +84,7 @@ const ABILITIES: Abilities = {
     can.attributes.storage_classes = Some(&["STANDARD", "STANDARD_IA"]);
     can.buckets.s3_policies = false;
     can.attributes.unstored_headers = &["content-language"];
+    can.copies.confirms_without_etag = true;
     can.copies.changes_class = false;
     can.copies.part_of_any_key = true;
     can.copies.move_in_bucket = true;

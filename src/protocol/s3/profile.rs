@@ -237,7 +237,6 @@ pub static NOS: Profile = Profile {
         can.objects.reports_missing_delete = true;
         can.objects.read_conditions = false;
         can.attributes.storage_classes = Some(&["STANDARD", "CHEAP", "TRIVIAL", "ARCHIVE-CHEAP", "ARCHIVE-TRIVIAL"]);
-        can.copies.confirms = false;
         can.copies.part = false;
         can.copies.part_range = false;
         can.copies.move_in_bucket = true;

@@ -8,7 +8,7 @@ use crate::{
             test_bucket::TestBucket,
         },
     },
-    config::locks::Locks,
+    locks::Locks,
     model::{
         Action, Complete, Conditions, Delete, ETag, Error, ErrorKind, Key, NamedPart, ObjectCopy, Read, Result, Source,
         Target,

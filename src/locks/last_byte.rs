@@ -5,12 +5,12 @@ use std::sync::{Arc, OnceLock};
 use bytes::Bytes;
 use tokio::sync::oneshot;
 
-use super::{etcd::Fence, held};
+use super::{etcd::Fence, hold};
 use crate::model::{Body, Payload, Result};
 
-pub struct Gate {
+pub struct LastByte {
     reached: oneshot::Receiver<()>,
-    permit: oneshot::Sender<Option<Fence>>,
+    permit: oneshot::Sender<Fence>,
     passage: Passage,
 }
 
@@ -18,13 +18,13 @@ pub struct Gate {
 #[derive(Clone, Default)]
 pub struct Passage(Arc<OnceLock<bool>>);
 
-impl Gate {
-    /// Puts a gate before the payload's last byte.
-    pub fn before_end(payload: &mut Payload) -> Result<Self> {
+impl LastByte {
+    /// Holds back the payload's last byte.
+    pub fn hold_back(payload: &mut Payload) -> Result<Self> {
         let mut body = payload.take()?;
-        let ((arrive, reached), (permit, permitted)) = (oneshot::channel(), oneshot::channel::<Option<Fence>>());
-        let gate = Self { reached, permit, passage: Passage::default() };
-        let (length, passage, streams) = (body.length(), gate.passage.clone(), body.is_streamed());
+        let ((arrive, reached), (permit, permitted)) = (oneshot::channel(), oneshot::channel::<Fence>());
+        let last_byte = Self { reached, permit, passage: Passage::default() };
+        let (length, passage, streams) = (body.length(), last_byte.passage.clone(), body.is_streamed());
         let chunks = async_stream::try_stream! {
             let mut end = Bytes::new();
             while let Some(mut chunk) = body.chunk().await? {
@@ -38,16 +38,16 @@ impl Gate {
             }
             let _ = arrive.send(());
             // Asked here, in the task that writes to the socket, since the process may just have been paused.
-            let is_locked = permitted.await.is_ok_and(|fence| fence.is_none_or(|fence| fence.stands()));
+            let is_locked = permitted.await.is_ok_and(|fence| fence.stands());
             if !*passage.0.get_or_init(|| is_locked) {
-                Err(held::unavailable())?;
+                Err(hold::unavailable())?;
             }
             if !end.is_empty() {
                 yield end;
             }
         };
         *payload = payload.with_body(Body::stream(length, chunks));
-        Ok(gate)
+        Ok(last_byte)
     }
 
     /// Never ends for a body that fails: the call that reads it ends instead, with the cause.
@@ -57,7 +57,7 @@ impl Gate {
         }
     }
 
-    pub fn open(self, fence: Option<Fence>) -> Passage {
+    pub fn let_go(self, fence: Fence) -> Passage {
         let _ = self.permit.send(fence);
         self.passage
     }

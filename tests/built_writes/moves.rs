@@ -1,0 +1,85 @@
+//! A move never leaves the object nowhere.
+
+use crate::{
+    relay::*,
+    rig::*,
+    support::{CLIENT_KEYS, Client, UPSTREAM_KEYS, memory_store, reply},
+};
+
+const A: &str = "/bucket/a";
+const B: &str = "/bucket/b";
+
+#[tokio::test]
+async fn a_move_back_waits_for_the_move_that_it_undoes() {
+    for locks in ["", "conditional_writes = 'local'\nlock_wait = '50s'"] {
+        let (client, relay) = relayed(&reverse().upstream(locks)).await;
+        relay.store.put(A, OLD).await.ok();
+        let back = async {
+            let back = tokio::spawn(client.rename(B, A).send());
+            // Time for all the calls of a move that does not wait.
+            for _ in 0..20 {
+                client.head(B).await;
+            }
+            Some(back)
+        };
+        let (there, back) = race(&relay, client.rename(A, B), is("DELETE", A), back).await;
+        assert_eq!((there.status, back.unwrap().await.unwrap().status), (201, 201));
+        assert_eq!((relay.store.keys().await, relay.store.content(A).await), (vec!["a".into()], OLD.into()));
+    }
+}
+
+#[tokio::test]
+async fn a_move_between_upstreams_holds_its_source_too() {
+    let (relay, other) = (Relay::before(memory_store("s3", 1)).await, memory_store("s3", 1));
+    let (id, secret) = UPSTREAM_KEYS;
+    let second = format!(
+        "buckets = ['bucket']\n{LOCKS}\n[[upstreams]]\nname = 'other'\nurl = 'http://{}'\ndialect = 's3'\n\
+         access_key_id = '{id}'\nsecret_access_key = '{secret}'\n{LOCKS}",
+        other.address
+    );
+    let client = Client::new("qingstor", reverse().upstream(&second).before(relay.address).address, CLIENT_KEYS);
+    for target in ["/bucket", "/second", A] {
+        client.put(target, if target == A { OLD } else { "" }).await.ok();
+    }
+    let (moved, put) = race(&relay, client.rename(A, "/second/a"), is("DELETE", A), client.put(A, "newer")).await;
+    assert_eq!((moved.status, put.status, other.content("/second/a").await), (201, 503, OLD.into()));
+}
+
+#[tokio::test]
+async fn the_source_stays_if_a_copy_that_is_reported_cannot_be_read() {
+    let (client, relay) = relayed(&reverse()).await;
+    let etag = relay.store.put(A, OLD).await.ok().header("etag").unwrap().to_owned();
+    let result = format!("<CopyObjectResult><ETag>{etag}</ETag></CopyObjectResult>");
+    relay.quirk(move |seen| is_copy(seen).then(|| reply(200, &[], result.clone())));
+    for is_there in [false, true] {
+        if is_there {
+            relay.store.put("/bucket/dir/", "").await.ok();
+        }
+        assert_eq!(client.rename(A, "/bucket/dir/").send().await.status, 502);
+        assert_eq!(relay.store.content(A).await, OLD);
+    }
+}
+
+#[tokio::test]
+async fn a_multipart_object_is_moved_on_a_server_that_refuses_its_own_etag() {
+    let (client, relay) = relayed(&reverse()).await;
+    let id = client.begin_upload(A).await;
+    client.put(&client.part_target(A, &id, 0), OLD).await.ok();
+    client.post(&client.upload_target(A, &id), r#"{"object_parts": [{"part_number": 0}]}"#).await.ok();
+    relay.quirk(|seen| {
+        let is_conditional = seen.header("if-match").or(seen.header("x-amz-copy-source-if-match")).is_some();
+        is_conditional.then(|| reply(412, &[], "<Error><Code>PreconditionFailed</Code></Error>"))
+    });
+    client.rename(A, B).send().await.ok();
+    assert_eq!((relay.store.keys().await, relay.store.content(B).await), (vec!["b".into()], OLD.into()));
+}
+
+#[tokio::test]
+async fn a_move_goes_on_when_its_client_leaves() {
+    let (client, relay) = relayed(&reverse().top("anonymous = 'sign'")).await;
+    relay.store.put(A, OLD).await.ok();
+    let copy = relay.stop_at(is_copy);
+    let head = format!("PUT {B} HTTP/1.1\r\nhost: gateway\r\nx-qs-move-source: {A}\r\ncontent-length: 0\r\n\r\n");
+    drop(leave_at(&client, head.as_bytes(), copy).await);
+    eventually(async || relay.store.keys().await == ["b"]).await;
+}
