@@ -82,7 +82,7 @@ impl Policy {
         match &self.origins {
             Origins::Nobody => Err(forbidden("With anonymous = \"sign\", only --cors-origin lets other origins in.")),
             Origins::Listed(listed) if listed.allows(&question.origin) => {
-                let unreached = service_fn(async |_| Ok::<_, Error>(Response::default()));
+                let unreached = service_fn(|_| std::future::ready(Ok::<_, Error>(Response::default())));
                 listed.layer.layer(unreached).oneshot(Request::<Arrival>::from(arrival)).await
             }
             Origins::Listed(_) => Err(forbidden("This origin is not among the gateway's --cors-origin.")),
