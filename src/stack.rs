@@ -20,6 +20,7 @@ use crate::{
         identify::Identify,
         limit::Limit,
         observe::Observe,
+        rename,
         respond::Respond,
         retry::SafeRetries,
         route::Route,
@@ -115,6 +116,7 @@ pub fn terms(config: &Config, shared: &Shared, abilities: Abilities, part_number
         unknown_lengths: shared.unknown_lengths.clone(),
         locker: Arc::new(Locker::new(&Locks::Upstream, "", false, &shared.locks)),
         lockers: Arc::default(),
+        renames: config.upstreams.iter().map(|upstream| upstream.renames.clone()).collect(),
     }
 }
 
@@ -158,7 +160,7 @@ pub fn middle(config: &Config, shared: &Shared, client: Promises, backends: Vec<
         // Below the bridge, so that the writes which it makes by itself are locked too. Staged parts need no order.
         let exempt = terms.reserved_prefix();
         let store = locks::around(store, &mut terms.upstream, locker, exempt);
-        (upstream.buckets.clone(), bridge::around(store, terms))
+        (upstream.buckets.clone(), rename::around(bridge::around(store, terms), upstream.renames.clone()))
     };
     Route(config.upstreams.iter().zip(backends).map(route).collect())
 }

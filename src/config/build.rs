@@ -5,8 +5,9 @@ use std::{net::SocketAddr, sync::Arc, time::Duration};
 use tracing::Level;
 
 use super::{
-    Anonymous, Config, ConfigError, Files, Limits, Log, Timeouts, UpstreamConfig, keys,
+    Anonymous, Config, ConfigError, Files, Limits, Log, Timeouts, keys,
     memory::MemoryLimit,
+    migration,
     section::Section,
     tls, upstream,
     values::{self, choice},
@@ -83,14 +84,15 @@ pub fn build(mut root: Section, files: &mut Files) -> Result<Config, ConfigError
              PARTWAY_SECRET_ACCESS_KEY, add a [[clients]] table, or choose --anonymous forward or sign",
         ));
     }
+    migration::link(&mut config.upstreams, &mut sections)?;
     for (index, section) in sections.iter().enumerate() {
-        check_upstream(&config, &config.upstreams[..index], &config.upstreams[index])
-            .map_err(|problem| section.error(problem))?;
+        check_upstream(&config, index).map_err(|problem| section.error(problem))?;
     }
     Ok(config)
 }
 
-fn check_upstream(config: &Config, earlier: &[UpstreamConfig], upstream: &UpstreamConfig) -> Result<(), String> {
+fn check_upstream(config: &Config, index: usize) -> Result<(), String> {
+    let (earlier, upstream) = (&config.upstreams[..index], &config.upstreams[index]);
     if upstream.credentials.is_none() && (config.anonymous == Anonymous::Sign || !config.keys.is_empty()) {
         return Err(
             "the upstream has no keys; set PARTWAY_UPSTREAM_ACCESS_KEY_ID and PARTWAY_UPSTREAM_SECRET_ACCESS_KEY, \
@@ -101,7 +103,8 @@ fn check_upstream(config: &Config, earlier: &[UpstreamConfig], upstream: &Upstre
     if earlier.iter().any(|other| other.name == upstream.name) {
         return Err(format!("the name {} is taken by an earlier upstream; give each its own", upstream.name));
     }
-    match earlier.iter().find(|other| other.buckets.matches_all()) {
+    let is_migrated_from = config.upstreams.iter().filter_map(|other| other.migration).any(|other| other.from == index);
+    match earlier.iter().find(|other| other.buckets.matches_all() && !is_migrated_from) {
         Some(other) => Err(format!(
             "is never used, because {} takes every bucket first; give that one buckets, or move it last",
             other.name

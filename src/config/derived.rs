@@ -18,6 +18,7 @@ impl Config {
     pub(crate) fn site(&self) -> Site {
         let place = |upstream: &UpstreamConfig| Placement {
             buckets: upstream.buckets.clone(),
+            renames: upstream.renames.clone(),
             region: upstream.endpoint.region.clone(),
             is_native: self.dialect.is_understood_by(upstream.dialect),
         };
@@ -28,9 +29,11 @@ impl Config {
         }
     }
 
-    /// Whether no one upstream takes every bucket.
+    /// Whether no one upstream takes every bucket as it is.
     pub(crate) fn is_routed(&self) -> bool {
-        self.upstreams.iter().any(|upstream| !upstream.buckets.matches_all())
+        self.upstreams.iter().any(|upstream| {
+            !upstream.buckets.matches_all() || !upstream.renames.is_empty() || upstream.migration.is_some()
+        })
     }
 
     /// Who an unsigned request is taken to be, if it is let in.

@@ -9,6 +9,7 @@ mod hosts;
 mod keys;
 pub mod locks;
 mod memory;
+mod migration;
 pub mod otel;
 mod overrides;
 mod proxy;
@@ -22,7 +23,7 @@ use std::{net::SocketAddr, path::Path, sync::Arc, time::Duration};
 use crate::{
     bridge::{PartMarker, PartNumbers, SmallParts},
     layer::call_upstream::UpstreamKeys,
-    model::{BucketPatterns, Dialect},
+    model::{BucketPatterns, Dialect, MigrationPhase, Renames},
     net::outbound::{Proxy, credentials::Renewal},
     protocol::{signing::Keyring, upstream::Endpoint},
     telemetry::logging::LogFormat,
@@ -97,12 +98,23 @@ pub struct UpstreamConfig {
     pub locks: crate::locks::Locks,
     /// Checksums go on to the upstream, and are not only verified.
     pub forwards_checksums: bool,
+    /// By the client's names.
     pub buckets: BucketPatterns,
+    pub renames: Renames,
+    pub migration: Option<Migration>,
     pub credentials: Option<UpstreamKeys>,
     /// What keeps `credentials` fresh, if they are temporary.
     renewal: Option<Arc<Renewal>>,
     pub proxy: Option<Proxy>,
     pub tls: Option<Arc<rustls::ClientConfig>>,
+}
+
+/// An upstream's buckets are on their way to it.
+#[derive(Clone, Copy, Debug)]
+pub struct Migration {
+    /// The old upstream's place among the configured ones. It has no migration of its own.
+    pub from: usize,
+    pub phase: MigrationPhase,
 }
 
 #[derive(Clone, Copy, Debug)]

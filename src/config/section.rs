@@ -55,7 +55,11 @@ impl Source<'_> {
     fn section(&self, table: &DeTable, path: &str, origin: String) -> Result<Section, ConfigError> {
         let mut section = Section { origin, entries: Vec::new() };
         for (key, value) in table {
-            let name = key.get_ref().trim().to_ascii_lowercase().replace('-', "_");
+            let name = match key.get_ref().trim() {
+                // Its keys are the names of buckets, and not of settings.
+                name if path == "upstreams.rename" => name.to_owned(),
+                name => name.to_ascii_lowercase().replace('-', "_"),
+            };
             let path = if path.is_empty() { name.clone() } else { format!("{path}.{name}") };
             let setting = self.setting(value.get_ref(), key.span().start, &path)?;
             if section.has(&name) {
@@ -146,6 +150,20 @@ impl Section {
             None => Ok(Self::default()),
             Some(Setting { value: Value::Table(section), .. }) => Ok(section),
             Some(other) => Err(other.error(format_args!("must be one table; write [{key}] above its settings"))),
+        }
+    }
+
+    /// A table of single values, whose keys the user chooses.
+    pub fn names(&mut self, key: &str) -> Result<Vec<(String, Setting)>, ConfigError> {
+        let is_nested = |(_, entry): &(String, Setting)| matches!(entry.value, Value::Table(_));
+        match self.take(key) {
+            None => Ok(Vec::new()),
+            Some(Setting { value: Value::Table(table), .. }) if !table.entries.iter().any(is_nested) => {
+                Ok(table.entries)
+            }
+            Some(other) => Err(other.error(format_args!(
+                "must be pairs of names; write {key} = {{ \"one.name\" = \"another\" }}, with the quotes"
+            ))),
         }
     }
 

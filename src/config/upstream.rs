@@ -9,7 +9,7 @@ use super::{
     credentials::{self, UpstreamContext},
     hosts::{is_aws, region_in, url},
     keys::{self, KEY_SETTINGS, TOKEN_SETTINGS},
-    locks, proxy,
+    locks, migration, proxy,
     section::Section,
     tls,
     values::{self, choice},
@@ -41,7 +41,7 @@ pub fn read(
     client: Dialect,
     files: &mut Files,
 ) -> Result<UpstreamConfig, ConfigError> {
-    section.allow(&[SETTINGS, &KEY_SETTINGS, &TOKEN_SETTINGS, locks::SETTINGS].concat())?;
+    section.allow(&[SETTINGS, &KEY_SETTINGS, &TOKEN_SETTINGS, locks::SETTINGS, migration::SETTINGS].concat())?;
     let (scheme, authority) = section.get("url", url)?.ok_or_else(|| {
         section.error("the upstream has no URL; set --upstream, PARTWAY_UPSTREAM, or url under [[upstreams]]")
     })?;
@@ -88,6 +88,8 @@ pub fn read(
         locks: locks::read(section, files)?,
         forwards_checksums: checksums.unwrap_or(is_aws),
         buckets: keys::buckets(section)?,
+        renames: migration::renames(section)?,
+        migration: None,
         credentials,
         renewal,
         proxy,

@@ -11,6 +11,7 @@ pub mod form;
 pub mod identify;
 pub mod limit;
 pub mod observe;
+pub mod rename;
 mod reserve;
 pub mod respond;
 pub mod retry;

@@ -58,7 +58,12 @@ where
                 Some(documents) => Box::pin(read_input(codec, name, &mut head, body, documents)).await?,
             };
             let served = codec.decode(name, &mut head, input)?;
-            match codec.keep_alive_preamble().filter(|_| name.is_slow()) {
+            let preamble = match name {
+                // Its one client looks for an error inside a 200, in every dialect.
+                OperationName::MigrateObject => Some(&b" "[..]),
+                _ => codec.keep_alive_preamble().filter(|_| name.is_slow()),
+            };
+            match preamble {
                 None => answer(codec, inner, &head, served).await,
                 Some(preamble) => {
                     let context = head.context.clone();
@@ -149,5 +154,6 @@ async fn keep_alive_until_done(
         let document = response.into_body().collect(LARGEST_DOCUMENT).await?;
         yield document.slice_ref(document.strip_prefix(preamble).unwrap_or(&document));
     };
-    Ok(wire::response(StatusCode::OK, Some("application/xml"), Body::stream(None, chunks)))
+    let content_type = preamble.starts_with(b"<").then_some("application/xml");
+    Ok(wire::response(StatusCode::OK, content_type, Body::stream(None, chunks)))
 }

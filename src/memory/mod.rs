@@ -106,7 +106,8 @@ impl Memory {
                 action @ (Action::PutBucketAcl
                 | Action::GetObjectAcl(_)
                 | Action::PutObjectAcl(..)
-                | family!(passed, Action)),
+                | family!(passed, Action)
+                | family!(migration, Action)),
                 _,
             ) => Err(Error::not_on_upstream(&action)),
             (Action::GetBucketStats(_), _) => Ok(Reply::Stats(contents.stats())),

@@ -40,6 +40,7 @@ impl Action {
             Self::DeleteObject(delete) => Some(&delete.key),
             Self::CopyObject(copy) | Self::MoveObject(copy) => Some(&copy.target.key),
             Self::CreateMultipartUpload(target) => Some(&target.key),
+            Self::MigrateObject(migrate) => Some(&migrate.key),
             _ if let Some(call) = self.verbatim() => call.key.as_ref(),
             _ => self.upload().map(|upload| &upload.key).or(self.object().map(|object| &object.key)),
         }

@@ -171,7 +171,7 @@ impl Complete {
 
 impl ObjectCopy {
     pub fn is_onto_itself(&self, bucket: &Bucket) -> bool {
-        self.source.bucket == *bucket && self.source.read.key == self.target.key
+        self.source.elsewhere.is_none() && self.source.bucket == *bucket && self.source.read.key == self.target.key
     }
 
     /// Whether it replaces the very object that it reads.

@@ -20,7 +20,7 @@ pub struct Context {
     /// The process's memory, from which the request reserves what it holds.
     pub memory: Budget,
     kept: Mutex<Option<Reservation>>,
-    /// Headers of the client that go on every call to an upstream of its own dialect, and the request's bucket.
+    /// Headers of the client that go on every call to an upstream of its own dialect, and its bucket's real name.
     pub passed_on: OnceLock<(Vec<(HeaderName, HeaderValue)>, String)>,
     /// The tags of a new bucket, which likewise go only to such an upstream.
     pub bucket_tags: OnceLock<Tags>,
@@ -146,6 +146,11 @@ impl BucketPatterns {
 
     pub fn matches(&self, bucket: &str) -> bool {
         self.0.as_ref().is_none_or(|patterns| patterns.iter().any(|pattern| pattern.matches(bucket)))
+    }
+
+    /// As they were written.
+    pub fn patterns(&self) -> Vec<String> {
+        self.0.as_ref().map_or_else(|| vec!["*".into()], |all| all.iter().map(WildMatch::to_string).collect())
     }
 
     pub fn matches_all(&self) -> bool {

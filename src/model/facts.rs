@@ -134,11 +134,11 @@ pub(super) use operations;
 /// A pattern for every other family. A family's file ends its match with this in place of `_`, so
 /// that the compiler points there when the family gains an operation.
 macro_rules! outside {
-    (buckets, $enum:ident) => { $crate::model::outside!($enum: listings objects uploads settings passed) };
-    (listings, $enum:ident) => { $crate::model::outside!($enum: buckets objects uploads settings passed) };
-    (objects, $enum:ident) => { $crate::model::outside!($enum: buckets listings uploads settings passed) };
-    (uploads, $enum:ident) => { $crate::model::outside!($enum: buckets listings objects settings passed) };
-    (settings, $enum:ident) => { $crate::model::outside!($enum: buckets listings objects uploads passed) };
+    (buckets, $enum:ident) => { $crate::model::outside!($enum: listings objects uploads settings passed migration) };
+    (listings, $enum:ident) => { $crate::model::outside!($enum: buckets objects uploads settings passed migration) };
+    (objects, $enum:ident) => { $crate::model::outside!($enum: buckets listings uploads settings passed migration) };
+    (uploads, $enum:ident) => { $crate::model::outside!($enum: buckets listings objects settings passed migration) };
+    (settings, $enum:ident) => { $crate::model::outside!($enum: buckets listings objects uploads passed migration) };
     ($enum:ident: $($family:ident)*) => { $($crate::model::family!($family, $enum))|* };
 }
 pub(crate) use outside;

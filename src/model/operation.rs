@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::{
     Bucket, CannedAcl, Complete, Context, CorsRule, Delete, LifecycleRule, ListObjects, ListParts, ListUploads,
-    ListVersions, ObjectCopy, ObjectRef, PartTarget, Payload, Put, Read, Source, Statement, StatsDetail, Tags, Target,
-    UploadRef, Verbatim, Versioning,
+    ListVersions, Migrate, ObjectCopy, ObjectRef, PartTarget, Payload, Put, Read, Source, Statement, StatsDetail, Tags,
+    Target, UploadRef, Verbatim, Versioning,
     facts::{Facts, Pace, Repeat, Right, Scope, Takes, operations},
 };
 
@@ -78,5 +78,9 @@ operations! {$
         RestoreObject(Box<Verbatim>):                    Object,  Write,  Document, Quick, Never;
         AppendObject(Box<Verbatim>):                     Object,  Write,  Payload,  Quick, Never;
         FetchObject(Box<Verbatim>):                      Object,  Write,  Nothing,  Slow,  Never;
+    }
+    // The gateway's own, which no upstream is ever asked.
+    migration {
+        MigrateObject(Migrate):                          Object,  Manage, Nothing,  Slow,  Safe;
     }
 }

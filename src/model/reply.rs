@@ -2,8 +2,8 @@ use std::collections::HashMap;
 
 use super::{
     Acl, Body, BucketPage, Checksum, ChecksumType, ContentRange, CorsRule, Delete, ETag, Error, Key, LifecycleRule,
-    ObjectHead, ObjectPage, PartListing, Result, Statement, Tags, Timestamp, UploadId, UploadPage, VerbatimReply,
-    VersionId, VersionPage, Versioning,
+    Migrated, ObjectHead, ObjectPage, PartListing, Result, Statement, Tags, Timestamp, UploadId, UploadPage,
+    VerbatimReply, VersionId, VersionPage, Versioning,
 };
 
 /// A store's answer to an [`Operation`](super::Operation).
@@ -30,6 +30,7 @@ pub enum Reply {
     UploadCreated(UploadId),
     Parts(PartListing),
     Uploads(Box<UploadPage>),
+    Migrated(Migrated),
 }
 
 #[derive(Clone, Debug, Default)]
@@ -114,6 +115,7 @@ expect! {
     upload_id -> UploadId: Self::UploadCreated(id) => id;
     parts -> PartListing: Self::Parts(listing) => listing;
     uploads -> UploadPage: Self::Uploads(page) => *page;
+    migrated -> Migrated: Self::Migrated(outcome) => outcome;
 }
 
 impl Reply {

@@ -1,7 +1,9 @@
 //! The wire protocols. Each has a server half that faces clients and a client half that faces an
 //! upstream; neither knows the other protocol.
 
+pub mod bucket_names;
 pub mod form;
+mod migration;
 pub mod part_listing;
 pub mod qingstor;
 pub mod request;

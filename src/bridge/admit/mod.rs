@@ -12,7 +12,7 @@ use super::common::{
     limits::{admit_target, check_conditions, check_customer_key, check_key, check_metadata, check_size},
     serve, stored_forms,
 };
-use crate::model::{Action, Result, Store};
+use crate::model::{Action, ErrorKind, Result, Store};
 
 pub fn layer(beneath: Store, terms: &Arc<Terms>) -> Store {
     serve(beneath, terms, |call, mut action| match admit(&call, &mut action) {
@@ -61,6 +61,9 @@ fn admit(call: &Call, action: &mut Action) -> Result<()> {
             list.after = list.after.and_then(|first| first.checked_sub(1));
             Ok(())
         }
+        // The layer that migrates a bucket lies above, and would have taken it.
+        Action::MigrateObject(_) => Err(ErrorKind::InvalidRequest
+            .because("This gateway is not migrating the bucket: its upstream has no migrate_from.")),
         _ => Ok(()),
     }
 }

@@ -33,7 +33,9 @@ impl Keys {
     }
 
     pub fn and_source(mut self, call: &Call, source: &Source) -> Self {
-        self.claims.push(call.locker_of(source).claim(&source.bucket, &source.read.key));
+        let renames = source.elsewhere.as_ref().and_then(|elsewhere| call.terms().renames.get(elsewhere.upstream));
+        let bucket = renames.map_or(&*source.bucket, |renames| renames.real(&source.bucket));
+        self.claims.push(call.locker_of(source).claim(bucket, &source.read.key));
         self
     }
 

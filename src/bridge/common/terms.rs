@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use super::numbering::{PartMarker, PartNumbers};
 use crate::{
     locks::Locker,
-    model::{Abilities, Budget, Promises},
+    model::{Abilities, Budget, Promises, Renames},
 };
 
 /// What the keys of the gateway's own objects start with.
@@ -32,6 +32,8 @@ pub struct Terms {
     pub locker: Arc<Locker>,
     /// Those of all the upstreams, for a source that is on another.
     pub lockers: Arc<[Arc<Locker>]>,
+    /// Likewise, since such a source is locked under its real name.
+    pub renames: Arc<[Renames]>,
 }
 
 impl Terms {

@@ -80,6 +80,7 @@ impl World {
             unknown_lengths: Budget::default(),
             locker: Arc::new(Locker::new(&Locks::Upstream, "", false, &Default::default())),
             lockers: Arc::default(),
+            renames: Default::default(),
         };
         (bridge::around(mortal, terms), calls)
     }

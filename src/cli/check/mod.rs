@@ -14,7 +14,7 @@ use super::{
     say,
 };
 use crate::{
-    config::{Config, Files, Overrides, UpstreamConfig},
+    config::{Config, Files, Migration, Overrides, UpstreamConfig},
     locks::{self, Locks},
     model::{Action, Bucket, Dialect, Error, ErrorKind, Timestamp, unix_now},
     net::outbound::Pool,
@@ -32,6 +32,14 @@ pub async fn run(overrides: &Overrides, bucket: Option<&str>, format: Format) ->
     config.limits.retries = 0;
     if format == Format::Text {
         say!("ok    configuration: {} clients, {} upstream(s)", config.dialect.name(), config.upstreams.len());
+        for (new, Migration { from, phase }) in config.upstreams.iter().filter_map(|new| Some((new, new.migration?))) {
+            say!(
+                "ok    migration: from {} to {}, in the phase {}",
+                config.upstreams[from].name,
+                new.name,
+                phase.name()
+            );
+        }
     }
     let bucket = bucket.map(Bucket::new).transpose()?;
     let routed = bucket.as_ref().map(|bucket| {
@@ -42,7 +50,8 @@ pub async fn run(overrides: &Overrides, bucket: Option<&str>, format: Format) ->
 
     let mut reports = Vec::new();
     for (index, upstream) in config.upstreams.iter().enumerate() {
-        let (bucket, mut report) = (bucket.clone().filter(|_| routed == Some(index)), Report::new(format, upstream));
+        let real = bucket.as_ref().filter(|_| routed == Some(index)).map(|bucket| upstream.renames.real(bucket));
+        let (bucket, mut report) = (real.map(Bucket::new).transpose()?, Report::new(format, upstream));
         check_upstream(&config, upstream, bucket, &mut report).await;
         reports.push(report);
     }

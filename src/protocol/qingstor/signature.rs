@@ -17,7 +17,7 @@ use crate::{
             hmac_signature::{Scheme, signed_parameters, text_before_resource, with_resource},
         },
         upstream::Prepared,
-        wire::percent,
+        wire::{MIGRATE, percent},
     },
 };
 
@@ -30,7 +30,8 @@ pub const SCHEME: Scheme = Scheme {
 pub fn is_signed(parameter: &str) -> bool {
     matches!(
         parameter,
-        "acl"
+        MIGRATE
+            | "acl"
             | "append"
             | "cname"
             | "cors"

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use crate::model::{BucketPatterns, Error};
+use crate::model::{BucketPatterns, Error, Renames};
 
 pub const DOMAIN_ADVICE: &str = "If the bucket is in the host name, run the gateway with --domain and the rest of \
                                  that name, or set the client to path-style addressing.";
@@ -20,6 +20,7 @@ pub struct Site {
 #[derive(Debug)]
 pub struct Placement {
     pub buckets: BucketPatterns,
+    pub renames: Renames,
     pub region: String,
     /// The upstream understands the client's dialect, so calls can be passed on as they are.
     pub is_native: bool,
@@ -28,6 +29,10 @@ pub struct Placement {
 impl Site {
     pub fn placement(&self, bucket: &str) -> Option<&Placement> {
         self.upstreams.iter().find(|upstream| upstream.buckets.matches(bucket))
+    }
+
+    pub fn real_name<'a>(&'a self, bucket: &'a str) -> &'a str {
+        self.placement(bucket).map_or(bucket, |placement| placement.renames.real(bucket))
     }
 
     pub fn has_region(&self, name: &str) -> bool {

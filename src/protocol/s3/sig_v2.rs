@@ -19,7 +19,7 @@ use crate::{
         },
         upstream::Prepared,
         wire::{
-            HeaderNames,
+            HeaderNames, MIGRATE,
             object::OVERRIDES,
             percent::{self, AsciiSet},
         },
@@ -96,7 +96,7 @@ pub static NOS: Variant = Variant {
 
 impl Variant {
     pub fn is_subresource(&self, name: &str) -> bool {
-        self.subresources.iter().any(|names| names.contains(&name))
+        name == MIGRATE || self.subresources.iter().any(|names| names.contains(&name))
     }
 
     fn is_signed(&self, name: &str) -> bool {

@@ -16,6 +16,9 @@ use http::{HeaderValue, Response, StatusCode, header::CONTENT_TYPE};
 use super::Content;
 use crate::model::Body;
 
+/// The parameter that selects the gateway's own call. Every signature covers it.
+pub const MIGRATE: &str = "partway-migrate";
+
 pub fn response<B>(status: StatusCode, content_type: Option<&'static str>, body: B) -> Response<B> {
     let mut response = Response::new(body);
     (*response.status_mut(), *response.headers_mut()) = (status, headers::usual_map());

@@ -16,7 +16,7 @@ use super::{ABILITIES, NAMES, QingStor, json, signature};
 use crate::{
     model::{Abilities, Action, Body, Error, ObjectHead, Operation, Result, ScheduledAbort, family},
     protocol::{
-        ClientCodec,
+        ClientCodec, migration,
         part_listing::PartReader,
         signing::Credentials,
         upstream::{Draft, Endpoint, Reader, Received, upstream_error, verbatim},
@@ -46,6 +46,7 @@ impl ClientCodec for QingStor {
             family!(uploads, Action) => uploads::encode(action, &mut draft),
             family!(settings, Action) => settings::encode(action, &mut draft)?,
             family!(passed, Action) => verbatim::encode(action, &mut draft, &NAMES),
+            family!(migration, Action) => migration::encode(self, action, &mut draft),
         };
         let reader = reader.ok_or_else(|| Error::not_on_upstream(action))?;
         // Its name sorts after every other parameter's.

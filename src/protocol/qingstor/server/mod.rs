@@ -26,6 +26,7 @@ use crate::{
     protocol::{
         Content, Input, ServerCodec,
         form::{Accepted, Fields},
+        migration,
         request::{
             Head, Routes, Served, Site, passing, refusals,
             verify::{self, Check},
@@ -46,6 +47,7 @@ static ROUTES: LazyLock<Routes<QingStor>> = LazyLock::new(|| {
         family!(uploads, OperationName) => uploads::route(name),
         family!(settings, OperationName) => settings::route(name),
         family!(passed, OperationName) => None,
+        family!(migration, OperationName) => Some(migration::route()),
     })
 });
 

@@ -18,7 +18,7 @@ use super::{Profile, sig_v4, tagging, xml::Element};
 use crate::{
     model::{Abilities, Action, Body, Detail, Error, ObjectHead, Operation, Result, ScheduledAbort, Timestamp, family},
     protocol::{
-        ClientCodec,
+        ClientCodec, migration,
         part_listing::PartReader,
         signing::{Credentials, clock},
         upstream::{Draft, Endpoint, Reader, Received, upstream_error, verbatim},
@@ -49,6 +49,7 @@ impl ClientCodec for Profile {
             family!(uploads, Action) => uploads::encode(self, action, &mut draft),
             family!(settings, Action) => settings::encode(self, action, &mut draft)?,
             family!(passed, Action) => verbatim::encode(action, &mut draft, self.names),
+            family!(migration, Action) => migration::encode(self, action, &mut draft),
         };
         let reader = reader.ok_or_else(|| Error::not_on_upstream(action))?;
         // Its name sorts after every other parameter's.

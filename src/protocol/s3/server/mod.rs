@@ -29,6 +29,7 @@ use crate::{
     protocol::{
         Content, Input, ServerCodec,
         form::{Accepted, Fields},
+        migration,
         request::{Head, Routes, Served, Site, passing, refusals},
         signing::Keyring,
         wire::{self, HeaderNames, headers},
@@ -45,6 +46,7 @@ static ROUTES: LazyLock<Routes<Profile>> = LazyLock::new(|| {
         family!(uploads, OperationName) => uploads::route(name),
         family!(settings, OperationName) => settings::route(name),
         family!(passed, OperationName) => None,
+        family!(migration, OperationName) => Some(migration::route()),
     })
 });
 

@@ -96,7 +96,7 @@ pub fn admit(profile: &Profile, operation: OperationName, head: &Head) -> Result
         }
     }
     if !passed_on.is_empty() {
-        head.context.passed_on.get_or_init(|| (passed_on, head.bucket_name().into()));
+        head.context.passed_on.get_or_init(|| (passed_on, head.site.real_name(head.bucket_name()).into()));
     }
     Ok(())
 }
