@@ -30,7 +30,9 @@ pub struct BucketAbilities {
 #[derive(Clone, Copy, Debug)]
 pub struct ListingAbilities {
     pub long_delimiters: bool,
-    /// An upload listing can start after any key and id.
+    /// Most of its servers have ListObjectsV2 beside V1.
+    pub may_have_v2: bool,
+    /// An upload listing is meant to start after any key and id.
     pub upload_markers: bool,
     pub upload_delimiter: bool,
 }
@@ -110,6 +112,7 @@ impl Abilities {
         },
         listings: ListingAbilities {
             long_delimiters: true,
+            may_have_v2: true,
             upload_markers: true,
             // Ceph 16 misnames the common prefixes of an upload listing, so the bridge folds them.
             upload_delimiter: false,

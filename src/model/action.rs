@@ -61,9 +61,7 @@ impl Action {
         names.extend(self.versions().map(|version| &**version));
         names.extend(self.upload().map(|upload| &*upload.id));
         match self {
-            Self::ListObjects(list) => {
-                names.extend([&*list.prefix, &list.after].into_iter().chain(list.cursor.as_deref()))
-            }
+            Self::ListObjects(list) => names.extend([&*list.prefix, &list.after, list.position()]),
             Self::ListObjectVersions(list) => names.extend([&*list.prefix, &list.after.key, &list.after.id]),
             Self::ListMultipartUploads(list) => names.extend([&*list.prefix, &list.after.key, &list.after.id]),
             _ => {}

@@ -52,6 +52,12 @@ pub struct VersionEntry {
     pub is_delete_marker: bool,
 }
 
+impl VersionEntry {
+    pub fn marker(&self) -> VersionMarker {
+        VersionMarker { key: self.key.clone(), id: self.id.to_string() }
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct VersionPage {
     /// By key, and then newest first.
@@ -63,7 +69,7 @@ pub struct VersionPage {
 }
 
 impl VersionPage {
-    /// The place after the last row, which is safer than a vendor's own marker.
+    /// The place after the last row.
     pub fn end(&self) -> Option<VersionMarker> {
         let last = self.versions.last().map(|last| (&*last.key, &*last.id));
         let (key, id) = last.max(self.prefixes.last().map(|prefix| (&**prefix, "")))?;

@@ -91,10 +91,10 @@ impl Model {
         reply(200, &[], document.to_string())
     }
 
-    /// Answers ListObjects V1, with AWS's plus for a space.
+    /// Answers ListObjects V1 even to a call of V2, with AWS's plus for a space.
     pub fn as_s3(&self, seen: &Seen) -> Response<Bytes> {
         let text = |name| seen.parameter(name).unwrap_or_default();
-        assert_eq!([text("list-type"), text("encoding-type")], ["", "url"]);
+        assert_eq!(text("encoding-type"), "url");
         let (page, next) =
             self.page(&text("prefix"), &text("delimiter"), &text("marker"), text("max-keys").parse().unwrap()).unwrap();
         let mut xml = format!("<EncodingType>url</EncodingType><IsTruncated>{}</IsTruncated>", next.is_some());

@@ -174,7 +174,8 @@ async fn a_page_of_a_thousand_is_filled_from_ten_pages_of_a_hundred() {
         *pager.model.lock().unwrap() = Model { keys, reading: Exclusive, longest_page: 100 };
         let (page, next) = pager.page(&Ask { limit: 5000, ..Ask::default() }, None).await;
         assert_eq!((page.len(), &*page[999].name, next.is_some()), (1000, "0999", true));
-        assert_eq!(pager.mock.take().len(), 10);
+        // One more shows that the XML upstream has no V2.
+        assert_eq!(pager.mock.take().len(), 10 + usize::from(style == Style::QingStor));
     }
 }
 

@@ -24,6 +24,7 @@ mod habits;
 mod keys;
 mod listing_model;
 mod listing_paging;
+mod listing_quirks;
 mod listings;
 mod long_listings;
 mod moves;

@@ -156,7 +156,7 @@ async fn an_upstream_that_does_not_advance_is_an_error() {
     for (client, upstream) in DIRECTIONS {
         let (client, mock) = always(setup(client, upstream), 200, &one_upload(upstream, "k", true)).await;
         assert_bad_gateway(&client, &client.get("/bucket-one?uploads").await);
-        assert_eq!(mock.take().len(), 2);
+        assert_eq!(mock.take().len(), 4, "two calls to learn what its markers are, and two pages");
     }
 }
 

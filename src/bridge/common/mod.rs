@@ -6,6 +6,7 @@ mod built;
 mod call;
 pub mod cutter;
 pub mod limits;
+pub mod markers;
 mod numbering;
 pub mod parts;
 pub mod repeats;

@@ -9,9 +9,10 @@ use super::common::{Terms, serve};
 use crate::model::{Action, Store};
 
 pub fn layer(beneath: Store, terms: &Arc<Terms>) -> Store {
-    serve(beneath, terms, |call, action| match action {
-        Action::ListObjects(list) => Box::pin(objects::list(call, *list)),
-        Action::ListObjectVersions(list) => Box::pin(versions::list(call, *list)),
+    let lacks_v2 = objects::LacksV2::default();
+    serve(beneath, terms, move |call, action| match action {
+        Action::ListObjects(list) => Box::pin(objects::list(call, lacks_v2.clone(), *list)),
+        Action::ListObjectVersions(list) => Box::pin(versions::list(call, lacks_v2.clone(), *list)),
         action => call.pass_on(action),
     })
 }

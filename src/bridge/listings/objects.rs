@@ -1,15 +1,22 @@
 //! Fills a client's page of objects from upstream pages that may be shorter.
 //!
-//! QingStor does not promise byte order, so nothing is dropped for sorting before the marker; only
-//! true repeats are. And the upstream is asked for exactly the room left, so that its own cursor
-//! marks the end of the client's page.
+//! Not every upstream lists in byte order, so rows that sort before the marker are dropped only once the upstream has
+//! shown that it ignores markers. And it is asked for exactly the room left, so that its own cursor marks the end of
+//! the client's page.
 
-use std::collections::HashSet;
+use std::{
+    collections::HashSet,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+};
 
 use crate::{
-    bridge::common::Call,
+    bridge::common::{Call, markers},
     model::{
-        Action, Error, ListObjects, ObjectEntry, ObjectMarker, ObjectPage, ObjectRows, Reply, Result, common_prefix,
+        Action, Error, ErrorKind, ListObjects, ObjectCursor, ObjectEntry, ObjectMarker, ObjectPage, ObjectRows, Reply,
+        Result, common_prefix,
     },
 };
 
@@ -17,26 +24,39 @@ const LARGEST_PAGE: u32 = 1000;
 /// After this many calls the page goes out short, and says that more follows.
 const MOST_CALLS: usize = 1100;
 
+/// The upstream has shown that it has no ListObjectsV2.
+pub type LacksV2 = Arc<AtomicBool>;
+
 /// What the keys to leave out start with. Only the gateway itself can ask for a prefix among them.
 pub fn hidden_prefix(call: &Call, prefix: &str) -> Option<&'static str> {
     call.terms().reserved_prefix().filter(|reserved| !prefix.starts_with(reserved))
 }
 
-pub async fn list(call: Call, list: ListObjects) -> Result<Reply> {
+pub async fn list(call: Call, lacks_v2: LacksV2, list: ListObjects) -> Result<Reply> {
     let hidden = hidden_prefix(&call, &list.prefix);
     let folds = must_fold(&call, &list.prefix, &list.delimiter, hidden);
     let mut ask = ListObjects { delimiter: if folds { String::new() } else { list.delimiter.clone() }, ..list.clone() };
     let mut filler = Filler { list: &list, folds, page: ObjectPage::default(), last: list.after.clone() };
-    let (mut slack, mut visited) = (0, HashSet::new());
+    let (mut slack, mut visited, mut ignores_markers) = (0, HashSet::new(), None);
     for _ in 0..MOST_CALLS {
-        ask.limit = if folds { LARGEST_PAGE } else { (filler.room().max(1) + slack).min(LARGEST_PAGE) };
-        let mut page = call.ask(Action::ListObjects(ask.clone().into())).await?.objects()?;
+        let asks_for_all = folds || ignores_markers == Some(true);
+        ask.limit = if asks_for_all { LARGEST_PAGE } else { (filler.room().max(1) + slack).min(LARGEST_PAGE) };
+        let mut page = fetch(&call, &lacks_v2, &mut ask).await?;
+        if ignores_markers.is_none() && has_stray_rows(&ask, &page) {
+            ignores_markers = Some(lists_after_every_key(&call, &ask).await?);
+            if ignores_markers == Some(true) && page.next.is_some() && ask.limit < LARGEST_PAGE {
+                continue;
+            }
+        }
+        if ignores_markers == Some(true) {
+            drop_stray_rows(&mut page, &filler.last);
+        }
         if let Some(hidden) = hidden {
             hide(&mut page, hidden);
         }
-        visited.insert(ask.cursor.as_ref().unwrap_or(&ask.after).clone());
-        let next_from = page.next.as_ref().map(|next| next.cursor.as_ref().unwrap_or(&next.after));
-        if next_from.is_some_and(|next| visited.contains(next) || next.is_empty()) {
+        visited.insert(ask.position().to_owned());
+        if page.next.as_ref().map(ObjectMarker::position).is_some_and(|next| visited.contains(next) || next.is_empty())
+        {
             // A page of one that only repeats the marker needs one row more; anything else is a loop.
             if slack > 0 {
                 return Err(Error::bad_reply("its object listing does not advance past the marker"));
@@ -48,16 +68,87 @@ pub async fn list(call: Call, list: ListObjects) -> Result<Reply> {
         if !filler.add(page.objects, page.prefixes) {
             return Ok(filler.more_follows(None));
         }
-        match page.next {
-            None => return Ok(Reply::Objects(filler.page.into())),
-            Some(next) if filler.room() == 0 && list.limit > 0 && !folds => return Ok(filler.more_follows(next.cursor)),
-            Some(next) => {
-                (ask.after, ask.cursor) = (if next.after.is_empty() { ask.after } else { next.after }, next.cursor)
+        let Some(next) = page.next else { return Ok(Reply::Objects(filler.page.into())) };
+        filler.end_on(&next.after);
+        if filler.room() == 0 && list.limit > 0 && !folds {
+            if let Some(ObjectCursor::Token(token)) = next.cursor.as_ref().filter(|_| list.needs_marker)
+                && filler.has_name_that_starts(token)
+                && serves_as_marker(&call, &ask, token).await?
+            {
+                token.clone_into(&mut filler.last);
             }
+            return Ok(filler.more_follows(next.cursor));
         }
+        (ask.after, ask.cursor) = (if next.after.is_empty() { ask.after } else { next.after }, next.cursor);
     }
     filler.last = ask.after;
     Ok(filler.more_follows(ask.cursor))
+}
+
+/// One page, by ListObjectsV2 where the upstream has it.
+async fn fetch(call: &Call, lacks_v2: &AtomicBool, ask: &mut ListObjects) -> Result<ObjectPage> {
+    use ErrorKind::*;
+    let may_have_v2 = call.upstream().listings.may_have_v2;
+    ask.tries_v2 = match ask.cursor {
+        Some(ObjectCursor::Token(_)) => may_have_v2,
+        Some(ObjectCursor::Marker(_)) => false,
+        None => may_have_v2 && !lacks_v2.load(Relaxed),
+    };
+    match call.ask(Action::ListObjects(ask.clone().into())).await {
+        Err(error)
+            if ask.tries_v2
+                && matches!(error.kind, NotImplemented | MethodNotAllowed | InvalidArgument | InvalidRequest) =>
+        {
+            // A token may have been refused for its age, which says nothing about V2.
+            let had_token = ask.cursor.take().is_some();
+            ask.tries_v2 = false;
+            let page = call.ask(Action::ListObjects(ask.clone().into())).await?.objects()?;
+            lacks_v2.fetch_or(!had_token, Relaxed);
+            Ok(page)
+        }
+        reply => reply?.objects(),
+    }
+}
+
+/// Where a token is a name with an ending of the server's own, the name alone may lead to another place. So the client
+/// gets the token for its marker, once that has been seen to lead to the same row.
+async fn serves_as_marker(call: &Call, ask: &ListObjects, token: &str) -> Result<bool> {
+    let first_name = |after: String, cursor| async move {
+        let ask = ListObjects { after, cursor, limit: 1, tries_v2: true, ..ask.clone() };
+        let page = call.ask(Action::ListObjects(ask.into())).await?.objects()?;
+        Ok::<_, Error>(page.objects.last_key().map(String::from).or(page.prefixes.into_iter().next()))
+    };
+    let due = first_name(String::new(), Some(ObjectCursor::Token(token.into()))).await?;
+    // A token that is the next key would make that key look like a repeat.
+    Ok(due.as_ref().is_some_and(|due| due != token) && due == first_name(token.into(), None).await?)
+}
+
+/// The name that ends a page, if more follows.
+fn end_of(page: &ObjectPage) -> Option<&str> {
+    page.next.as_ref().map(|next| &*next.after).filter(|name| !name.is_empty())
+}
+
+/// Whether rows sort outside their page. A cursor that is no key is followed wherever it leads.
+fn has_stray_rows(ask: &ListObjects, page: &ObjectPage) -> bool {
+    ask.position() == ask.after
+        && (page.objects.keys().next().is_some_and(|first| *first < *ask.after)
+            || markers::has_stray_prefix(&page.prefixes, &ask.after, end_of(page)))
+}
+
+async fn lists_after_every_key(call: &Call, ask: &ListObjects) -> Result<bool> {
+    let after = markers::after_every_key(&ask.prefix);
+    let probe = ListObjects { after: after.clone(), cursor: None, limit: LARGEST_PAGE, ..ask.clone() };
+    markers::is_ignored(call.ask(Action::ListObjects(probe.into())).await.and_then(Reply::objects), |page| {
+        let first = page.objects.keys().next().or(page.prefixes.first().map(String::as_str));
+        // Without byte order, there is no telling which rows the client has had.
+        first.is_some_and(|first| *first < *after) && page.objects.keys().is_sorted()
+    })
+}
+
+fn drop_stray_rows(page: &mut ObjectPage, last: &str) {
+    let end = end_of(page).map(String::from);
+    page.objects.retain(|key| key > last);
+    page.prefixes.retain(|prefix| **prefix > *last && !markers::is_beyond(prefix, end.as_deref()));
 }
 
 /// Whether the gateway has to group keys by the delimiter itself.
@@ -150,7 +241,21 @@ impl Filler<'_> {
         fits
     }
 
-    fn more_follows(mut self, cursor: Option<String>) -> Reply {
+    fn has_name_that_starts(&self, token: &str) -> bool {
+        let mut names = self.page.objects.keys().chain(self.page.prefixes.iter().map(String::as_str));
+        token != self.last && names.any(|name| token.starts_with(name))
+    }
+
+    /// Only the upstream knows whether its last key or its last common prefix comes later.
+    fn end_on(&mut self, name: &str) {
+        let is_last =
+            self.page.objects.last_key() == Some(name) || self.page.prefixes.last().is_some_and(|last| last == name);
+        if is_last {
+            name.clone_into(&mut self.last);
+        }
+    }
+
+    fn more_follows(mut self, cursor: Option<ObjectCursor>) -> Reply {
         self.page.next = Some(ObjectMarker { after: self.last, cursor });
         Reply::Objects(self.page.into())
     }

@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::objects;
+use super::objects::{self, LacksV2};
 use crate::{
     bridge::common::{
-        Call,
+        Call, markers,
         versioning::{self, Support},
     },
     model::{
@@ -17,7 +17,7 @@ use crate::{
 const LARGEST_PAGE: u32 = 1000;
 const MOST_CALLS: usize = 1100;
 
-pub async fn list(call: Call, list: ListVersions) -> Result<Reply> {
+pub async fn list(call: Call, lacks_v2: LacksV2, list: ListVersions) -> Result<Reply> {
     let has_versions =
         call.upstream().objects.s3_versions || matches!(versioning::support(&call).await?, Support::Has(_));
     let page = match has_versions {
@@ -34,15 +34,15 @@ pub async fn list(call: Call, list: ListVersions) -> Result<Reply> {
     };
     match page {
         Some(page) => Ok(Reply::Versions(page.into())),
-        None => current_objects(call, list).await,
+        None => current_objects(call, lacks_v2, list).await,
     }
 }
 
 /// Without versioning, each object is its own version `null`.
-async fn current_objects(call: Call, list: ListVersions) -> Result<Reply> {
+async fn current_objects(call: Call, lacks_v2: LacksV2, list: ListVersions) -> Result<Reply> {
     let ListVersions { prefix, delimiter, after, limit } = list;
-    let ask = ListObjects { prefix, delimiter, after: after.key, cursor: None, limit };
-    let ObjectPage { objects, prefixes, owner, next } = objects::list(call, ask).await?.objects()?;
+    let ask = ListObjects { prefix, delimiter, after: after.key, limit, needs_marker: true, ..ListObjects::default() };
+    let ObjectPage { objects, prefixes, owner, next } = objects::list(call, lacks_v2, ask).await?.objects()?;
     let version = |(key, object): (&str, &ObjectEntry)| VersionEntry {
         key: key.into(),
         object: object.clone(),
@@ -57,51 +57,175 @@ async fn current_objects(call: Call, list: ListVersions) -> Result<Reply> {
     Ok(Reply::Versions(page.into()))
 }
 
+/// The upstream is asked for exactly the room left, since only it knows in which order it pages through one key's rows.
 async fn fill(call: &Call, list: &ListVersions) -> Result<VersionPage> {
     let hidden = objects::hidden_prefix(call, &list.prefix);
     let folds = objects::must_fold(call, &list.prefix, &list.delimiter, hidden);
-    // One row more shows whether the page is the last.
-    let limit = if folds { LARGEST_PAGE } else { (list.limit + 1).min(LARGEST_PAGE) };
     let mut ask =
-        ListVersions { delimiter: if folds { String::new() } else { list.delimiter.clone() }, limit, ..list.clone() };
-    let (mut page, mut last, mut visited) = (VersionPage::default(), list.after.clone(), HashSet::new());
-    while visited.len() < MOST_CALLS && visited.insert(ask.after.clone()) {
-        let listed = call.ask(Action::ListObjectVersions(ask.clone().into())).await?.versions()?;
-        page.owner = listed.owner;
-        let mut rows: Vec<_> =
-            listed.versions.into_iter().map(|version| (version.key.clone(), Some(version))).collect();
-        if !listed.prefixes.is_empty() {
-            rows.extend(listed.prefixes.into_iter().map(|prefix| (prefix, None)));
-            rows.sort_by(|one, other| one.0.cmp(&other.0));
-        }
-        for (name, version) in
-            rows.into_iter().filter(|(name, _)| hidden.is_none_or(|hidden| !name.starts_with(hidden)))
-        {
-            let folded = common_prefix(&name, &list.prefix, &list.delimiter).map(String::from);
-            let (key, version) = folded.map_or((name, version), |prefix| (prefix, None));
-            let is_repeat = match &version {
-                Some(version) => key == last.key && (last.id.is_empty() || last.id == *version.id),
-                None => last.key.starts_with(&key),
-            };
-            if is_repeat {
+        ListVersions { delimiter: if folds { String::new() } else { list.delimiter.clone() }, ..list.clone() };
+    let mut filler = Filler { list, page: VersionPage::default(), last: list.after.clone() };
+    let (mut slack, mut visited, mut ignores_markers) = (0, HashSet::new(), None);
+    for _ in 0..MOST_CALLS {
+        let asks_for_all = folds || ignores_markers == Some(true);
+        ask.limit = if asks_for_all { LARGEST_PAGE } else { (filler.room().max(1) + slack).min(LARGEST_PAGE) };
+        let mut page = call.ask(Action::ListObjectVersions(ask.clone().into())).await?.versions()?;
+        if ignores_markers.is_none() && has_stray_rows(&ask.after, &page) {
+            ignores_markers = Some(lists_after_every_key(call, &ask).await?);
+            if ignores_markers == Some(true) && page.next.is_some() && ask.limit < LARGEST_PAGE {
                 continue;
             }
-            if page.versions.len() + page.prefixes.len() == list.limit as usize {
-                return Ok(VersionPage { next: Some(last), ..page });
-            }
-            last =
-                VersionMarker { key, id: version.as_ref().map(|version| version.id.to_string()).unwrap_or_default() };
-            match version {
-                Some(version) => page.versions.push(version),
-                None => page.prefixes.push(last.key.clone()),
-            }
         }
-        let Some(mut next) = listed.next else { return Ok(page) };
-        if let Some(hidden) = hidden.filter(|hidden| next.key.starts_with(hidden)) {
-            // Past all of them at once.
-            next = VersionMarker { key: format!("{hidden}~"), id: String::new() };
+        if ignores_markers == Some(true) {
+            drop_stray_rows(&mut page, &filler.last);
+        }
+        if let Some(hidden) = hidden {
+            hide(&mut page, hidden);
+        }
+        visited.insert(ask.after.clone());
+        if page.next.as_ref().is_some_and(|next| visited.contains(next)) {
+            // A page of one that only repeats the marker needs one row more; anything else is a loop.
+            if slack > 0 {
+                break;
+            }
+            slack = 1;
+            continue;
+        }
+        filler.page.owner = page.owner;
+        if !filler.add(page.versions, page.prefixes) {
+            return Ok(filler.finish(true));
+        }
+        let Some(next) = page.next else { return Ok(filler.finish(false)) };
+        filler.end_on(&next);
+        if filler.room() == 0 && list.limit > 0 && !folds {
+            return Ok(filler.finish(true));
         }
         ask.after = next;
     }
     Err(Error::bad_reply(format_args!("its version listing does not advance, or has over {MOST_CALLS} pages")))
+}
+
+fn is_at(row: &VersionEntry, marker: &VersionMarker) -> bool {
+    row.key == marker.key && *row.id == marker.id
+}
+
+fn end_of(page: &VersionPage) -> Option<&str> {
+    page.next.as_ref().map(|next| &*next.key).filter(|key| !key.is_empty())
+}
+
+/// Whether rows sort outside their page, or come before the marker's own row.
+fn has_stray_rows(after: &VersionMarker, page: &VersionPage) -> bool {
+    let is_earlier =
+        |row: &VersionEntry| row.key < after.key || row.key == after.key && row.is_latest && !is_at(row, after);
+    page.versions.first().is_some_and(is_earlier)
+        || page.versions.iter().skip(1).any(|row| is_at(row, after))
+        || markers::has_stray_prefix(&page.prefixes, &after.key, end_of(page))
+}
+
+async fn lists_after_every_key(call: &Call, ask: &ListVersions) -> Result<bool> {
+    let key = markers::after_every_key(&ask.prefix);
+    let after = VersionMarker { key: key.clone(), id: String::new() };
+    let probe = Action::ListObjectVersions(ListVersions { after, limit: LARGEST_PAGE, ..ask.clone() }.into());
+    markers::is_ignored(call.ask(probe).await.and_then(Reply::versions), |page| {
+        let first = page.versions.first().map(|row| &row.key).or(page.prefixes.first());
+        first.is_some_and(|first| *first < key) && page.versions.is_sorted_by_key(|row| &row.key)
+    })
+}
+
+/// If the marker's version is gone, all of its key's others stay: a repeat does less harm than a loss.
+fn drop_stray_rows(page: &mut VersionPage, last: &VersionMarker) {
+    let end = end_of(page).map(String::from);
+    page.versions.drain(..page.versions.iter().position(|row| is_at(row, last)).unwrap_or(0));
+    page.versions.retain(|row| row.key >= last.key);
+    page.prefixes.retain(|prefix| *prefix > last.key && !markers::is_beyond(prefix, end.as_deref()));
+}
+
+fn hide(page: &mut VersionPage, hidden: &str) {
+    page.versions.retain(|row| !row.key.starts_with(hidden));
+    page.prefixes.retain(|prefix| !prefix.starts_with(hidden));
+    let past = format!("{hidden}~");
+    if let Some(next) = page.next.as_mut().filter(|next| next.key.starts_with(hidden) && next.key < past) {
+        // Past all of them at once. The gateway's own names there are digits and letters.
+        *next = VersionMarker { key: past, id: String::new() };
+    }
+}
+
+struct Filler<'a> {
+    list: &'a ListVersions,
+    page: VersionPage,
+    last: VersionMarker,
+}
+
+impl Filler<'_> {
+    fn room(&self) -> u32 {
+        self.list.limit - (self.page.versions.len() + self.page.prefixes.len()) as u32
+    }
+
+    /// Adds both lists in their merged order. Returns false at the first row that does not fit.
+    fn add(&mut self, versions: Vec<VersionEntry>, prefixes: Vec<String>) -> bool {
+        let (list, start, mut prefixes) = (self.list, self.last.clone(), prefixes.into_iter().peekable());
+        for row in versions.into_iter().filter(|row| row.key.starts_with(&list.prefix)) {
+            while let Some(prefix) = prefixes.next_if(|prefix| *prefix < row.key) {
+                if !self.add_prefix(&prefix) {
+                    return false;
+                }
+            }
+            let is_repeat = row.key == start.key && (start.id.is_empty() || start.id == *row.id);
+            let fits = match common_prefix(&row.key, &list.prefix, &list.delimiter) {
+                Some(prefix) => self.add_prefix(prefix),
+                None => is_repeat || self.add_version(row),
+            };
+            if !fits {
+                return false;
+            }
+        }
+        prefixes.all(|prefix| self.add_prefix(&prefix))
+    }
+
+    fn add_version(&mut self, row: VersionEntry) -> bool {
+        let fits = self.room() > 0;
+        if fits {
+            self.last = row.marker();
+            self.page.versions.push(row);
+        }
+        fits
+    }
+
+    /// As in S3, a marker inside a common prefix is past that prefix.
+    fn add_prefix(&mut self, prefix: &str) -> bool {
+        if self.last.key.starts_with(prefix) {
+            return true;
+        }
+        let fits = self.room() > 0;
+        if fits {
+            self.last = VersionMarker { key: prefix.into(), id: String::new() };
+            self.page.prefixes.push(prefix.into());
+        }
+        fits
+    }
+
+    /// The upstream's own marker is the client's too, if it names a row that the client gets.
+    fn end_on(&mut self, next: &VersionMarker) {
+        if self.page.versions.iter().rev().any(|row| is_at(row, next)) || self.page.prefixes.last() == Some(&next.key) {
+            self.last = next.clone();
+        }
+    }
+
+    fn finish(mut self, more_follows: bool) -> VersionPage {
+        self.page.versions.chunk_by_mut(|one, other| one.key == other.key).for_each(put_delete_markers_in_place);
+        VersionPage { next: more_follows.then_some(self.last), ..self.page }
+    }
+}
+
+/// Moves each delete marker that is listed after an older version of its key. Versions keep their order, since the date
+/// of a multipart object may be that of its start.
+fn put_delete_markers_in_place(rows: &mut [VersionEntry]) {
+    if !rows.is_sorted_by_key(|row| row.is_delete_marker) {
+        return;
+    }
+    let age = |row: &VersionEntry| (row.is_latest, row.object.modified);
+    for index in rows.partition_point(|row| !row.is_delete_marker)..rows.len() {
+        let older = rows[..index].iter().rev().take_while(|row| !row.is_delete_marker && age(row) < age(&rows[index]));
+        let place = index - older.count();
+        rows[place..=index].rotate_right(1);
+    }
 }

@@ -1,11 +1,21 @@
 //! Fills a client's page of unfinished uploads.
+//!
+//! The client's marker is a key and an id. Only an upstream whose own markers are S3's can start there. Any other is
+//! read from the beginning for each page, by its own markers, and the gateway sorts the uploads.
 
-use std::collections::{BTreeMap, HashSet};
+use std::{
+    collections::{BTreeMap, HashSet},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+};
 
 use crate::{
-    bridge::common::Call,
+    bridge::common::{Call, markers},
     model::{
-        Action, Error, ListUploads, Reply, Result, UploadEntry, UploadId, UploadMarker, UploadPage, common_prefix,
+        Action, Error, ErrorKind, ListUploads, Reply, Result, UploadEntry, UploadId, UploadMarker, UploadPage,
+        common_prefix,
     },
 };
 
@@ -51,14 +61,14 @@ struct Walk<'a> {
 }
 
 impl<'a> Walk<'a> {
-    fn new(call: &'a Call, list: &'a ListUploads, after: UploadMarker) -> Self {
-        let upstream = call.upstream();
-        let passes_delimiter = upstream.listings.upload_delimiter && list.delimiter.chars().nth(1).is_none();
-        let row_for_row = upstream.listings.upload_markers && (passes_delimiter || list.delimiter.is_empty());
+    /// Without a place to start after, it is to read everything.
+    fn new(call: &'a Call, list: &'a ListUploads, after: Option<UploadMarker>) -> Self {
+        let passes_delimiter = call.upstream().listings.upload_delimiter && list.delimiter.chars().nth(1).is_none();
+        let row_for_row = after.is_some() && (passes_delimiter || list.delimiter.is_empty());
         let ask = ListUploads {
             prefix: list.prefix.clone(),
             delimiter: if passes_delimiter { list.delimiter.clone() } else { String::new() },
-            after,
+            after: after.unwrap_or_default(),
             limit: if row_for_row { (list.limit + 1).min(LARGEST_PAGE) } else { LARGEST_PAGE },
         };
         Self { call, list, ask: Some(ask), visited: HashSet::new() }
@@ -67,7 +77,7 @@ impl<'a> Walk<'a> {
     async fn next_page(&mut self) -> Result<Option<Vec<Entry>>> {
         let Some(ask) = self.ask.take() else { return Ok(None) };
         self.visited.insert(ask.after.clone());
-        let page = self.call.ask(Action::ListMultipartUploads(ask.clone().into())).await?.uploads()?;
+        let page = fetch(self.call, ask.clone()).await?;
         if page.next.as_ref().is_some_and(|next| self.visited.contains(next) || self.visited.len() == MOST_CALLS) {
             return Err(Error::bad_reply(format_args!(
                 "its upload listing does not advance, or has over {MOST_CALLS} pages"
@@ -89,9 +99,44 @@ impl<'a> Walk<'a> {
     }
 }
 
-pub async fn list(call: Call, list: ListUploads) -> Result<Reply> {
-    let entries =
-        if call.upstream().listings.upload_markers { resume(&call, &list).await? } else { scan(&call, &list).await? };
+async fn fetch(call: &Call, ask: ListUploads) -> Result<UploadPage> {
+    match call.ask(Action::ListMultipartUploads(ask.into())).await {
+        // rclone says this of a bucket that has never had one.
+        Err(error) if error.kind == ErrorKind::NoSuchUpload => Ok(UploadPage::default()),
+        reply => reply?.uploads(),
+    }
+}
+
+/// Whether the upstream can start after the client's marker. A page of one shows what its own markers are.
+async fn can_resume(call: &Call, has_shown: &AtomicBool, list: &ListUploads) -> Result<bool> {
+    if !call.upstream().listings.upload_markers || has_shown.load(Relaxed) {
+        return Ok(has_shown.load(Relaxed));
+    }
+    let from = |after| ListUploads { prefix: list.prefix.clone(), delimiter: String::new(), after, limit: 1 };
+    let first = fetch(call, from(UploadMarker::default())).await?;
+    let may_resume = match (&*first.uploads, &first.next) {
+        ([_], Some(_)) => first.resumes_after_last_row(),
+        // In the upstream's own order, the only upload that is left may still be due.
+        ([only], None) => only.marker() < list.after,
+        _ => false,
+    };
+    if !may_resume {
+        return Ok(false);
+    }
+    let past_all = UploadMarker { key: markers::after_every_key(&list.prefix), id: String::new() };
+    let shows_rows = |page: UploadPage| !page.uploads.is_empty() || page.next.is_some();
+    let follows = !markers::is_ignored(fetch(call, from(past_all)).await, shows_rows)?;
+    has_shown.fetch_or(follows && first.next.is_some(), Relaxed);
+    Ok(follows)
+}
+
+/// `has_s3_markers` is set once the upstream has shown that.
+pub async fn list(call: Call, has_s3_markers: Arc<AtomicBool>, list: ListUploads) -> Result<Reply> {
+    let entries = if can_resume(&call, &has_s3_markers, &list).await? {
+        resume(&call, &list).await?
+    } else {
+        scan(&call, &list).await?
+    };
     let mut page = UploadPage::default();
     let limit = list.limit as usize;
     if let Some(beyond) = entries.get(limit) {
@@ -110,7 +155,8 @@ pub async fn list(call: Call, list: ListUploads) -> Result<Reply> {
 
 /// The page and, if there is one, an entry beyond it, in the upstream's own order.
 async fn resume(call: &Call, list: &ListUploads) -> Result<Vec<Entry>> {
-    let (mut walk, mut entries, mut last) = (Walk::new(call, list, list.after.clone()), Vec::new(), list.after.clone());
+    let (mut walk, mut entries, mut last) =
+        (Walk::new(call, list, Some(list.after.clone())), Vec::new(), list.after.clone());
     while entries.len() <= list.limit as usize
         && let Some(page) = walk.next_page().await?
     {
@@ -126,7 +172,7 @@ async fn resume(call: &Call, list: &ListUploads) -> Result<Vec<Entry>> {
 
 /// The same from an upstream that follows only its own markers: reads all, and keeps the first few.
 async fn scan(call: &Call, list: &ListUploads) -> Result<Vec<Entry>> {
-    let (mut walk, mut first) = (Walk::new(call, list, UploadMarker::default()), BTreeMap::new());
+    let (mut walk, mut first) = (Walk::new(call, list, None), BTreeMap::new());
     while let Some(page) = walk.next_page().await? {
         let after = (&*list.after.key, &*list.after.id);
         for entry in page.into_iter().filter(|entry| entry.place() > after && !entry.repeats(&list.after)) {
@@ -143,7 +189,7 @@ async fn scan(call: &Call, list: &ListUploads) -> Result<Vec<Entry>> {
 /// Looks for an upload by its id. A failure counts as not finding it.
 pub async fn find(call: &Call, prefix: &str, id: &UploadId) -> Option<UploadEntry> {
     let list = ListUploads { prefix: prefix.into(), limit: LARGEST_PAGE, ..ListUploads::default() };
-    let mut walk = Walk::new(call, &list, UploadMarker::default());
+    let mut walk = Walk::new(call, &list, None);
     for _ in 0..MOST_SEARCH_CALLS {
         for entry in walk.next_page().await.ok()?? {
             match entry {

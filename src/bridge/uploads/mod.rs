@@ -6,7 +6,7 @@ mod complete;
 mod list_parts;
 mod list_uploads;
 
-use std::sync::Arc;
+use std::sync::{Arc, atomic::AtomicBool};
 
 use futures_util::{FutureExt, future::ready};
 
@@ -16,9 +16,10 @@ use list_parts::Lister;
 
 pub fn layer(beneath: Store, terms: &Arc<Terms>) -> Store {
     let (lister, recent) = (Arc::<Lister>::default(), Arc::<Recent>::default());
+    let has_s3_markers = Arc::<AtomicBool>::default();
     serve(beneath, terms, move |call, action| match action {
         Action::ListParts(list) => Box::pin(lister.clone().list(call, list)),
-        Action::ListMultipartUploads(list) => Box::pin(list_uploads::list(call, *list)),
+        Action::ListMultipartUploads(list) => Box::pin(list_uploads::list(call, has_s3_markers.clone(), *list)),
         Action::UploadPart(part, payload) => match renumber(&call, part) {
             Ok(part) => call.pass_on(Action::UploadPart(part, payload)),
             Err(refusal) => Box::pin(ready(Err(refusal))),

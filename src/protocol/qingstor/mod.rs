@@ -73,6 +73,7 @@ const ABILITIES: Abilities = {
 
     can.buckets.stats = true;
     can.listings.long_delimiters = false;
+    can.listings.may_have_v2 = false;
     can.listings.upload_delimiter = true;
     can.objects.write_conditions = false;
     can.objects.part_reads = false;

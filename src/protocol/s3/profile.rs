@@ -42,7 +42,7 @@ pub struct Profile {
     pub always_next_marker: bool,
     /// Clients page through uploads with `key-marker` alone.
     pub single_upload_marker: bool,
-    /// As an upstream it is listed with ListObjectsV2, not V1.
+    /// As an upstream it is listed only with ListObjectsV2.
     pub lists_with_v2: bool,
     pub url_encoding: bool,
     /// A bucket can be in any region: CreateBucket names one, and the bucket list tells it.
@@ -102,6 +102,7 @@ const BASIC: Abilities = {
     let mut can = Abilities::S3;
     can.buckets.location = false;
     can.buckets.settings = false;
+    can.listings.may_have_v2 = false;
     can.listings.upload_markers = false;
     can.objects.write_conditions = false;
     can.objects.part_reads = false;

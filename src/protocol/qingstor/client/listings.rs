@@ -8,8 +8,8 @@ use super::{
 };
 use crate::{
     model::{
-        Action, Error, Key, ObjectEntry, ObjectMarker, ObjectPage, Reply, Result, UploadEntry, UploadId, UploadMarker,
-        UploadPage, VersionEntry, VersionId, VersionMarker, VersionPage, outside,
+        Action, Error, Key, ObjectCursor, ObjectEntry, ObjectMarker, ObjectPage, Reply, Result, UploadEntry, UploadId,
+        UploadMarker, UploadPage, VersionEntry, VersionId, VersionMarker, VersionPage, outside,
     },
     protocol::{
         qingstor::json::{self, Date, User},
@@ -21,7 +21,7 @@ pub fn encode<'a>(action: &'a Action, draft: &mut Draft) -> Option<Reader<'a>> {
     Some(match action {
         Action::ListObjects(list) => {
             draft.text("delimiter", &list.delimiter).number("limit", list.limit);
-            draft.text("marker", list.cursor.as_ref().unwrap_or(&list.after)).text("prefix", &list.prefix);
+            draft.text("marker", list.position()).text("prefix", &list.prefix);
             with_rows(action, |page, rows| Ok(Reply::Objects(objects(page, rows).into())))
         }
         Action::ListObjectVersions(list) => {
@@ -87,9 +87,12 @@ impl RowReader for PageReader<'_> {
 
 fn objects(page: KeyPage, KeyRows { objects, .. }: KeyRows) -> ObjectPage {
     let prefixes = page.common_prefixes.unwrap_or_default();
-    let last = objects.last_key().max(prefixes.last().map(String::as_str)).map(String::from);
+    let ends = [objects.last_key(), prefixes.last().map(String::as_str)].into_iter().flatten();
+    // Only the server's own marker tells which of the two lists ends the page.
+    let last = ends.max_by_key(|name| (Some(*name) == page.next_marker.as_deref(), *name)).map(String::from);
     let more = more_follows(page.has_more, page.next_marker.as_deref(), last.is_some());
-    let next = more.then(|| ObjectMarker { after: last.unwrap_or_default(), cursor: non_empty(page.next_marker) });
+    let cursor = non_empty(page.next_marker).map(ObjectCursor::Marker);
+    let next = more.then(|| ObjectMarker { after: last.unwrap_or_default(), cursor });
     ObjectPage { objects, prefixes, owner: page.owner.and_then(User::owner), next }
 }
 
@@ -150,7 +153,8 @@ fn uploads(document: &[u8]) -> Result<UploadPage> {
         let (key, id) = stated.or(last).unwrap_or_default();
         UploadMarker { key: key.into(), id: id.into() }
     });
-    Ok(UploadPage { uploads, prefixes, next, splits_key: false })
+    let next_is_guess = page.next_key_marker.is_none_or(|key| key.is_empty());
+    Ok(UploadPage { uploads, prefixes, next, next_is_guess, splits_key: false })
 }
 
 /// An empty marker is the end. A page that has neither field may have been cut short, unless it is empty.

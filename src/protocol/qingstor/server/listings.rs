@@ -46,8 +46,9 @@ fn list_objects(_: &QingStor, head: &mut Head, _: Input) -> Result<Served> {
         prefix: text("prefix"),
         delimiter: text("delimiter"),
         after: text("marker"),
-        cursor: None,
         limit: head.query.number("limit")?.unwrap_or(DEFAULT_PAGE).min(LARGEST_PAGE),
+        needs_marker: true,
+        ..ListObjects::default()
     };
     served(Action::ListObjects(list.clone().into()), move |head, reply| objects(head, &list, &reply.objects()?))
 }

@@ -84,6 +84,8 @@ fn list_objects(profile: &Profile, head: &Head) -> Result<ListObjects> {
         after,
         cursor,
         limit: page_size(profile, head, "max-keys", profile.default_keys_per_page, LARGEST_PAGE)?,
+        needs_marker: !lists_with_v2(head)?,
+        ..ListObjects::default()
     })
 }
 
