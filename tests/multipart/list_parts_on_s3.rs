@@ -135,7 +135,8 @@ async fn optional_elements_may_be_missing_and_an_etag_need_not_be_hex() {
 
 #[tokio::test]
 async fn an_upstream_that_repeats_itself_or_lists_out_of_order_is_an_error() {
-    let pages: [(&[u32], bool); 5] = [(&[1, 2], true), (&[7], true), (&[], true), (&[2, 1], false), (&[3, 3], false)];
+    let pages: [(&[u32], bool); 6] =
+        [(&[1, 2], true), (&[7], true), (&[7, 7], true), (&[], true), (&[2, 1], false), (&[3, 4, 3], false)];
     for (parts, truncated) in pages {
         let (client, mock) = always(setup("qingstor", "s3"), 200, &xml_listing(parts, truncated)).await;
         assert_bad_gateway(&client, &list(&client, "").await);

@@ -12,6 +12,7 @@ mod list_parts_on_qingstor;
 mod list_parts_on_s3;
 mod list_uploads;
 mod paging_property;
+mod parts_sent_twice;
 mod streaming;
 mod upload_life;
 mod upstream_signatures;

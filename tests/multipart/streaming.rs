@@ -139,7 +139,7 @@ async fn parts_reach_the_client_before_the_upstream_has_finished() {
         let (start, end) = ([CHUNKED, &chunk(&start)].concat(), [&chunk(&end), LAST_CHUNK].concat());
         raw.play([Step::Write(start), Step::Wait(resume.clone()), Step::Write(end)]);
 
-        let (response, mut bytes) = read_up_to(&client, 800).await;
+        let (response, mut bytes) = read_up_to(&client, 799).await;
         resume.notify_one();
         let (head, rest) = response.into_parts();
         bytes.extend(rest.collect().await.unwrap().to_bytes());
@@ -166,7 +166,7 @@ async fn a_late_failure_breaks_the_connection() {
                 Step::Wait(resume.clone()),
                 Step::Write(ending),
             ]);
-            let (response, _) = read_up_to(&client, 800).await;
+            let (response, _) = read_up_to(&client, 799).await;
             resume.notify_one();
             assert!(timeout(PATIENCE, response.collect()).await.unwrap().is_err());
         }

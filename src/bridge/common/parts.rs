@@ -28,6 +28,14 @@ pub async fn rows(call: &Call, list: ListParts) -> Result<Vec<Part>> {
     Ok(read_whole(call, listing.events).await?.0)
 }
 
+/// `None` if the upstream has no ListParts.
+pub async fn rows_if_listed(call: &Call, list: ListParts) -> Result<Option<Vec<Part>>> {
+    match rows(call, list).await {
+        Err(error) if error.kind == ErrorKind::NotImplemented => Ok(None),
+        rows => rows.map(Some),
+    }
+}
+
 pub fn check_order(parts: &[NamedPart]) -> Result<()> {
     if parts.is_empty() {
         return Err(ErrorKind::MalformedBody.because("The request names no part."));
@@ -39,24 +47,31 @@ pub fn check_order(parts: &[NamedPart]) -> Result<()> {
 }
 
 /// Checks the parts named against those stored, and gives each its stored ETag.
-pub fn check_parts(request: &mut Complete, stored: &[Part]) -> Result<()> {
+pub fn check_parts(call: &Call, request: &mut Complete, stored: &[Part]) -> Result<()> {
     let mut total = Some(0u64);
     for NamedPart { number, etag, size, .. } in &mut request.parts {
         let invalid = |fault| ErrorKind::InvalidPart.because(format!("Part {number} {fault}."));
         let found =
             stored.binary_search_by_key(number, |part| part.number).map_err(|_| invalid("has not been uploaded"))?;
         let part = &stored[found];
-        let stored_etag = part
-            .etag
-            .as_ref()
-            .ok_or_else(|| Error::bad_reply(format_args!("part {number} is listed without an ETag")))?;
-        if etag.as_ref().is_some_and(|named| !named.matches(stored_etag)) {
-            return Err(invalid("has a different ETag from the one named"));
+        match (&*etag, &part.etag) {
+            (Some(named), Some(stored)) if !named.matches(stored) => {
+                return Err(invalid("has a different ETag from the one named"));
+            }
+            (_, Some(stored)) => *etag = Some(stored.clone()),
+            (_, None) if !call.upstream().uploads.checks_parts => {
+                return Err(Error::bad_reply(format_args!("part {number} is listed without an ETag")));
+            }
+            // The upstream will check it.
+            (Some(_), None) => {}
+            (None, None) => {
+                return Err(invalid("has no sure ETag in the upstream's listing. Name it, or send the part again"));
+            }
         }
         if size.zip(part.size).is_some_and(|(named, stored)| named != stored) {
             return Err(invalid("has a different size from the one named"));
         }
-        (*etag, *size) = (Some(stored_etag.clone()), part.size);
+        *size = part.size;
         total = total.zip(part.size).and_then(|(total, size)| total.checked_add(size));
     }
     if request.size.is_some() && request.size != total {

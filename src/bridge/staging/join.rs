@@ -110,7 +110,7 @@ async fn send(call: &Call, request: &Complete, parts: Vec<NamedPart>) -> Result<
 }
 
 async fn join_and_send(call: &Call, request: &Complete, area: &Area, had_barrier: bool) -> Result<Written> {
-    let stored = parts::rows(call, ListParts::rows(&request.upload, None, u32::MAX)).await?;
+    let stored = parts::rows_if_listed(call, ListParts::rows(&request.upload, None, u32::MAX)).await?;
     // Before the listing: a part that the listing misses then finds the barrier, and waits.
     if !had_barrier {
         area.raise_barrier().await?;
@@ -119,11 +119,12 @@ async fn join_and_send(call: &Call, request: &Complete, area: &Area, had_barrier
     // Where a listing that lags could decide, the part itself is looked at. Any other is read on a condition.
     let is_doubtful = |named: &&NamedPart| match find(&listed, named.number) {
         Some(part) => part.size == Some(0) || named.etag.is_some() && named.etag != part.etag,
-        None => had_barrier || find(&stored, named.number).is_none(),
+        None => had_barrier || stored.as_ref().is_none_or(|stored| find(stored, named.number).is_none()),
     };
     let doubtful = request.parts.iter().filter(is_doubtful).map(|named| named.number).collect();
     let staged = merge(&listed, &area.look_at_each(doubtful, request.customer_key.as_ref()).await?);
-    let named = match name_parts(request, &stored, &staged) {
+    let stored = stored.map_or_else(|| as_named(request, &staged), Ok)?;
+    let named = match name_parts(call, request, &stored, &staged) {
         Ok(named) => named,
         Err(error) => return Err(explain(call, request, error).await),
     };
@@ -139,6 +140,18 @@ async fn join_and_send(call: &Call, request: &Complete, area: &Area, had_barrier
     }
 }
 
+/// Without ListParts, the parts that are not staged are taken as the client names them, and the upstream checks them.
+fn as_named(request: &Complete, staged: &[Part]) -> Result<Vec<Part>> {
+    let part = |named: &NamedPart| match &named.etag {
+        Some(_) if request.size.is_none() => {
+            Ok(Part { number: named.number, size: None, etag: named.etag.clone(), modified: None, checksum: None })
+        }
+        _ => Err(ErrorKind::NotImplemented
+            .because(format!("The upstream has no ListParts, so part {} must be named with its ETag.", named.number))),
+    };
+    request.parts.iter().filter(|named| find(staged, named.number).is_none()).map(part).collect()
+}
+
 /// Another attempt may have completed the upload, and not have cleared up or have only just done so.
 async fn recognise(call: &Call, recent: &Recent, request: &Complete, area: &Area) -> Result<Option<Written>> {
     if let Some(written) = recent.recognise(call, request, Vec::new()).await? {
@@ -146,7 +159,7 @@ async fn recognise(call: &Call, recent: &Recent, request: &Complete, area: &Area
     }
     let parts = match area.read_receipt(area.receipt(&request.parts)?).await? {
         Some(joined) => joined,
-        None => match name_parts(request, &[], &area.parts().await?) {
+        None => match name_parts(call, request, &[], &area.parts().await?) {
             Ok(named) => return read_back(call, request, &named).await,
             Err(_) => request.parts.clone(),
         },
@@ -155,9 +168,9 @@ async fn recognise(call: &Call, recent: &Recent, request: &Complete, area: &Area
 }
 
 /// Checks the client's list against what it has sent.
-fn name_parts(request: &Complete, stored: &[Part], staged: &[Part]) -> Result<Vec<Named>> {
+fn name_parts(call: &Call, request: &Complete, stored: &[Part], staged: &[Part]) -> Result<Vec<Named>> {
     let (mut request, sent) = (request.clone(), merge(stored, staged));
-    parts::check_parts(&mut request, &sent)?;
+    parts::check_parts(call, &mut request, &sent)?;
     let name = |NamedPart { number, etag, .. }| Named {
         number,
         etag,

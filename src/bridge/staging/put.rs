@@ -57,15 +57,17 @@ async fn stage(call: &Call, part: PartTarget, payload: Payload) -> Result<Writte
 async fn require_counted(call: &Call, area: &Area, part: &PartTarget) -> Result<()> {
     // In this order: the barrier goes only after the upload.
     let has_barrier = area.has_barrier().await?;
-    let own_row = ListParts::rows(&part.upload, part.number.checked_sub(1), 1);
-    let hides_a_part = parts::rows(call, own_row.clone()).await?.iter().any(|stored| stored.number == part.number);
+    // From the start, since rclone breaks the connection for a marker past its last part.
+    let up_to_own = ListParts::rows(&part.upload, None, part.number.saturating_add(1));
+    let rows = parts::rows_if_listed(call, up_to_own).await?;
+    let hides_a_part = rows.is_none_or(|rows| rows.iter().any(|stored| stored.number == part.number));
     if !has_barrier && !hides_a_part {
         return Ok(());
     }
     // A Complete may have listed the parts before this one arrived, so it is waited for.
-    let (keys, area) = (area.lock()?, area.clone());
+    let (keys, area, no_rows) = (area.lock()?, area.clone(), ListParts::rows(&part.upload, None, 0));
     let steps = |call: Call| async move {
-        parts::rows(&call, own_row).await?;
+        parts::rows_if_listed(&call, no_rows).await?;
         if has_barrier { Ok(()) } else { area.raise_barrier().await }
     };
     call.build(keys, steps).await

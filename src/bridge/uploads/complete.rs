@@ -43,7 +43,7 @@ async fn join(call: &Call, lister: &Arc<Lister>, recent: &Recent, mut request: C
         || checksums::needs_sizes(call, &request)
     {
         let stored = lister.rows(call, ListParts::rows(&request.upload, None, u32::MAX)).await?;
-        parts::check_parts(&mut request, &stored)?;
+        parts::check_parts(call, &mut request, &stored)?;
     }
     let verified = checksums::take_verified(call, &mut request)?;
     if let Some(attempt) = attempt {

@@ -7,7 +7,10 @@ use std::sync::{
     atomic::{AtomicBool, Ordering::Relaxed},
 };
 
-use super::{abort_date, list_uploads};
+use super::{
+    abort_date, list_uploads,
+    sent_parts::{Sendings, SentParts},
+};
 use crate::{
     bridge::common::{Call, Numbering, parts},
     model::{
@@ -20,6 +23,7 @@ use crate::{
 #[derive(Default)]
 pub struct Lister {
     pub abort_rules: abort_date::RuleCache,
+    pub sent_parts: SentParts,
     /// The upstream has shown that a part listing's count is the upload's total.
     counts_are_totals: AtomicBool,
 }
@@ -29,6 +33,7 @@ impl Lister {
         let (numbering, is_for_client) = (call.numbering(), !list.rows_only);
         let after = list.after.and_then(|marker| numbering.marker_to_upstream(marker));
         let mut pager = Pager::new(&call, after, list.limit, numbering);
+        pager.feeds_write = !is_for_client;
         pager.needs_total = is_for_client && call.client().part_total;
         pager.cannot_end_on_zero = is_for_client && call.client().zero_marker_is_start;
         let PartListing { mut abort, events } = match pager.start(&call, &list.upload).await {
@@ -69,6 +74,8 @@ struct Pager {
     page_size: u32,
     needs_total: bool,
     cannot_end_on_zero: bool,
+    /// The listing decides what is written, so it is worth a call more to be sure of each part.
+    feeds_write: bool,
 
     /// How many more parts the client's page takes.
     room: u32,
@@ -83,6 +90,8 @@ struct Pager {
     promised: Option<u64>,
     /// The upstream repeats the marker's own part, so the next marker is one higher.
     inclusive: bool,
+    /// The upstream has listed one number twice.
+    repeats_parts: bool,
     page: Page,
 }
 
@@ -90,6 +99,9 @@ struct Pager {
 #[derive(Default)]
 struct Page {
     marker: Option<PartNumber>,
+    asked: u32,
+    /// The rows of the last number so far, which more may join.
+    unsettled: Vec<Part>,
     rows: u64,
     new_rows: u64,
     first: Option<PartNumber>,
@@ -104,6 +116,7 @@ impl Pager {
             page_size: call.upstream().uploads.parts_per_page,
             needs_total: false,
             cannot_end_on_zero: false,
+            feeds_write: false,
             room: limit,
             overflowed: false,
             reached: None,
@@ -111,6 +124,7 @@ impl Pager {
             from_start: true,
             promised: None,
             inclusive: false,
+            repeats_parts: false,
             page: Page::default(),
         }
     }
@@ -125,32 +139,75 @@ impl Pager {
 
     fn next_request(&mut self, upload: &UploadRef) -> Action {
         // One row more for a repeated marker, and one to see whether a later part exists.
-        let asked = if self.needs_total { self.page_size } else { self.room.saturating_add(2).min(self.page_size) };
+        let asks_for_all = self.needs_total || self.repeats_parts;
+        let asked = if asks_for_all { self.page_size } else { self.room.saturating_add(2).min(self.page_size) };
         let marker = self.reached.map(|reached| reached + u32::from(self.inclusive));
-        self.page = Page { marker, ..Page::default() };
+        self.page = Page { marker, asked, ..Page::default() };
         Action::ListParts(ListParts::rows(upload, marker, asked))
     }
 
     fn stream(mut self, lister: Arc<Lister>, call: Call, upload: UploadRef, mut events: PartStream) -> PartStream {
         Box::pin(async_stream::try_stream! {
+            let sendings = lister.sent_parts.of(&call.bucket, &upload);
             loop {
-                match next_event(&mut events).await? {
-                    PartEvent::Parts(mut parts) => {
-                        self.keep_wanted(&mut parts)?;
-                        if !parts.is_empty() {
-                            yield PartEvent::Parts(parts);
-                        }
-                    }
-                    PartEvent::End(mut end) => {
-                        if self.conclude(&mut end, &lister.counts_are_totals)? {
-                            yield PartEvent::End(end);
-                            break;
-                        }
-                        events = call.ask(self.next_request(&upload)).await?.parts()?.events;
-                    }
+                let (mut parts, end) = match next_event(&mut events).await? {
+                    PartEvent::Parts(rows) => (self.settle(&sendings, rows), None),
+                    PartEvent::End(end) => (self.settle_last(&sendings, &end)?, Some(end)),
+                };
+                self.keep_wanted(&mut parts)?;
+                if !parts.is_empty() {
+                    yield PartEvent::Parts(parts);
                 }
+                let Some(mut end) = end else { continue };
+                let must_ask_for_more = self.page.new_rows == 0 && !self.page.unsettled.is_empty();
+                if !must_ask_for_more && self.conclude(&mut end, &lister.counts_are_totals)? {
+                    yield PartEvent::End(end);
+                    break;
+                }
+                events = call.ask(self.next_request(&upload)).await?.parts()?.events;
             }
         })
+    }
+
+    /// Gives one part for each number, and holds back the last number's rows.
+    fn settle(&mut self, sendings: &Sendings, mut rows: Vec<Part>) -> Vec<Part> {
+        let Some(last) = rows.last().map(|row| row.number) else { return rows };
+        let held = &mut self.page.unsettled;
+        let start_of_last = rows.iter().rposition(|row| row.number != last).map_or(0, |index| index + 1);
+        if start_of_last == 0 && held.first().is_none_or(|row| row.number == last) {
+            held.append(&mut rows);
+        } else {
+            let earlier = std::mem::replace(held, rows.split_off(start_of_last));
+            rows.splice(..0, earlier);
+        }
+        self.repeats_parts |= held.len() > 1;
+        if rows.is_sorted_by(|one, next| one.number != next.number) {
+            return rows;
+        }
+        self.repeats_parts = true;
+        rows.chunk_by(|one, next| one.number == next.number).filter_map(|rows| sendings.latest(rows)).collect()
+    }
+
+    /// A page may end among the rows of one number, and a marker of that number would skip the rest. Such a part is
+    /// left for the next page.
+    fn settle_last(&mut self, sendings: &Sendings, end: &PartsEnd) -> Result<Vec<Part>> {
+        if self.repeats_parts && end.count.is_some() {
+            return Err(Error::bad_reply("it lists a part twice, so its count means nothing"));
+        }
+        let Page { asked, rows, new_rows, .. } = &self.page;
+        let Some(number) = self.page.unsettled.first().map(|row| row.number) else { return Ok(Vec::new()) };
+        let is_cut = end.truncated == Some(true) && Some(number) > self.reached;
+        let can_ask_for_more = *asked < self.page_size;
+        // A full page's last part would cost a call more, so there it takes a reason.
+        let is_doubted = || can_ask_for_more || self.feeds_write || sendings.is_repeated(number);
+        let is_left = match self.repeats_parts {
+            true => is_cut && (*new_rows > 0 || can_ask_for_more),
+            false => is_cut && *new_rows > 0 && rows + 1 >= u64::from(*asked) && is_doubted(),
+        };
+        if is_left {
+            return Ok(Vec::new());
+        }
+        Ok(Vec::from_iter(sendings.latest(&std::mem::take(&mut self.page.unsettled))))
     }
 
     /// Leaves only the parts of the client's page, in the client's numbering.

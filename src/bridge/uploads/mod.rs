@@ -5,10 +5,11 @@ mod checksums;
 mod complete;
 mod list_parts;
 mod list_uploads;
+mod sent_parts;
 
 use std::sync::{Arc, atomic::AtomicBool};
 
-use futures_util::{FutureExt, future::ready};
+use futures_util::FutureExt;
 
 use super::common::{Call, Keys, Terms, repeats::Recent, serve};
 use crate::model::{Action, Error, ListParts, PartTarget, Reply, Result, Source, Store, Written};
@@ -20,10 +21,12 @@ pub fn layer(beneath: Store, terms: &Arc<Terms>) -> Store {
     serve(beneath, terms, move |call, action| match action {
         Action::ListParts(list) => Box::pin(lister.clone().list(call, list)),
         Action::ListMultipartUploads(list) => Box::pin(list_uploads::list(call, has_s3_markers.clone(), *list)),
-        Action::UploadPart(part, payload) => match renumber(&call, part) {
-            Ok(part) => call.pass_on(Action::UploadPart(part, payload)),
-            Err(refusal) => Box::pin(ready(Err(refusal))),
-        },
+        Action::UploadPart(part, payload) => {
+            let lister = lister.clone();
+            Box::pin(async move {
+                store_part(&call, &lister, part, |part| Action::UploadPart(part, payload)).await.map(Reply::Written)
+            })
+        }
         Action::UploadPartCopy(part, source) => Box::pin(copy_part(call, lister.clone(), part, source)),
         Action::CompleteMultipartUpload(request) => {
             Box::pin(complete::complete(call, lister.clone(), recent.clone(), *request))
@@ -42,15 +45,23 @@ pub fn layer(beneath: Store, terms: &Arc<Terms>) -> Store {
     })
 }
 
-fn renumber(call: &Call, mut part: Box<PartTarget>) -> Result<Box<PartTarget>> {
+async fn store_part(
+    call: &Call,
+    lister: &Lister,
+    mut part: Box<PartTarget>,
+    write: impl FnOnce(Box<PartTarget>) -> Action,
+) -> Result<Written> {
     part.number = call.numbering().to_upstream(part.number)?;
-    Ok(part)
+    let (sendings, number) = (lister.sent_parts.of(&call.bucket, &part.upload), part.number);
+    let written = call.ask(write(part)).await?.written()?;
+    written.etag.iter().for_each(|etag| sendings.remember(number, etag));
+    Ok(written)
 }
 
 /// A reply without an ETag gets it from the listing.
 async fn copy_part(call: Call, lister: Arc<Lister>, part: Box<PartTarget>, source: Box<Source>) -> Result<Reply> {
     let (number, list) = (part.number, ListParts::rows(&part.upload, part.number.checked_sub(1), 1));
-    let written = call.ask(Action::UploadPartCopy(renumber(&call, part)?, source)).await?.written()?;
+    let written = store_part(&call, &lister, part, |part| Action::UploadPartCopy(part, source)).await?;
     if written.etag.is_some() {
         return Ok(Reply::Written(written));
     }
