@@ -12,7 +12,7 @@ import pytest
 from support.clients import ONE_ATTEMPT, read_s3, refused, s3_client
 from support.data import MIB, noise
 from support.processes import environment, run, stop
-from support.servers import free_port_pair
+from support.servers import free_ports
 
 PASSWORD = "Zq7hunterXw2"
 
@@ -28,7 +28,7 @@ class Tinyproxy:
 
 @pytest.fixture
 def proxy(tmp_path: Path) -> Iterator[Tinyproxy]:
-    proxy, settings = Tinyproxy(free_port_pair(), tmp_path / "tinyproxy.log"), tmp_path / "tinyproxy.conf"
+    proxy, settings = Tinyproxy(free_ports(2), tmp_path / "tinyproxy.log"), tmp_path / "tinyproxy.conf"
     settings.write_text(f"Listen 127.0.0.1\nPort {proxy.port}\nTimeout 60\nBasicAuth ann {PASSWORD}\n")
     with proxy.log.open("wb") as log:
         process = subprocess.Popen(["tinyproxy", "-d", "-c", settings], env=environment(), stdout=log, stderr=log)

@@ -90,11 +90,11 @@ async fn copies_that_lose_metadata_or_bytes_fail() {
 
 #[tokio::test]
 async fn a_marker_that_is_no_key_fails_and_another_order_warns() {
-    let deaf: Before = |seen| {
-        seen.target = seen.target.replace("marker=partway", "marker=artway");
+    let misread: Before = |seen| {
+        seen.target = seen.target.replace("&marker=partway", "&marker=quartway");
         None
     };
-    checked(&Setup::new("s3", "qingstor"), deaf, AS_ANSWERED).await.assert_fails(&["listing"]);
+    checked(&Setup::new("s3", "qingstor"), misread, AS_ANSWERED).await.assert_fails(&["listing"]);
 
     // The store sorts `!` first, and the check knows that object as `a`.
     let to_store: Before = |seen| {

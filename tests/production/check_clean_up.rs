@@ -1,8 +1,12 @@
 //! `partway check --bucket` leaves nothing behind, and touches nothing but its own.
 
+use std::sync::Arc;
+
+use tokio::sync::Notify;
+
 use crate::{
     check_rig::{After, Before, Checked, bent, refusal},
-    harness::{assert_mentions, stocked_store},
+    harness::{Launch, Peer, Process, Script, assert_mentions, stocked_store},
     support::{Client, Setup},
 };
 
@@ -84,4 +88,52 @@ async fn what_cannot_be_removed_is_named_and_the_rest_goes() {
     let keys = store.get("/bucket").await.all("Contents/Key");
     assert!(keys[0] == "key" && keys[1..].iter().all(|key| key.ends_with("-copy")), "{keys:?}");
     assert_mentions(&checked.report.to_string(), &[&keys[1]]);
+}
+
+/// A check whose write of its `ranges` object is on its way, and lands once the notice is given.
+async fn stalled(store: &Client) -> (Process, Arc<Notify>, Script) {
+    let (address, [arrived, released]) = (store.address, [(); 2].map(|()| Arc::new(Notify::new())));
+    let gate = [arrived.clone(), released.clone()];
+    let relay = Script::start(move |mut peer| {
+        let [arrived, released] = gate.clone();
+        async move {
+            let (head, body) = peer.message().await?;
+            if head.starts_with("PUT") && head.contains("-ranges ") {
+                arrived.notify_one();
+                released.notified().await;
+            }
+            let mut store = Peer::connect(address).await;
+            store.write([head.replacen("\r\n", "\r\nconnection: close\r\n", 1).as_bytes(), &body].concat()).await?;
+            peer.write(store.rest().await).await
+        }
+    });
+    let relay = relay.await;
+    let process = Launch::configured("check --bucket bucket", &Setup::new("s3", "s3").toml(relay.address)).spawn();
+    arrived.notified().await;
+    (process, released, relay)
+}
+
+#[tokio::test]
+async fn an_interrupted_check_removes_everything_with_the_write_that_was_on_its_way() {
+    for signal in ["INT", "TERM"] {
+        let store = stocked_store("s3").await;
+        let (mut process, released, _relay) = stalled(&store).await;
+        process.signal(signal);
+        process.line_with("interrupted").await;
+        released.notify_one();
+        assert_eq!(process.exit_code().await, 1);
+        assert_mentions(&process.output(), &["the test objects and uploads are removed"]);
+        assert_eq!(store.get("/bucket").await.all("Contents/Key"), ["key"]);
+        assert_eq!(store.get("/bucket?uploads").await.all("Upload/Key"), [""; 0]);
+    }
+}
+
+#[tokio::test]
+async fn a_second_signal_ends_the_clean_up_and_names_what_is_left() {
+    let (mut process, _released, _relay) = stalled(&stocked_store("s3").await).await;
+    process.signal("INT");
+    process.line_with("interrupted").await;
+    process.signal("INT");
+    assert_eq!(process.exit_code().await, 1);
+    assert_mentions(&process.output(), &["that start with partway-check-"]);
 }

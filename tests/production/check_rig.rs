@@ -94,6 +94,13 @@ impl Checked {
         findings.iter().filter(|row| row["status"] == status).map(|row| row["check"].as_str().unwrap()).collect()
     }
 
+    /// Everything that one check says at this status.
+    pub fn says(&self, check: &str, status: &str) -> String {
+        let findings = self.report["upstreams"][0]["findings"].as_array().unwrap();
+        let rows = findings.iter().filter(|row| row["check"] == check && row["status"] == status);
+        rows.map(|row| row["message"].as_str().unwrap()).collect()
+    }
+
     pub fn recommended(&self) -> Vec<&str> {
         let settings = self.report["upstreams"][0]["recommended"].as_array().unwrap();
         settings.iter().map(|setting| setting.as_str().unwrap()).collect()

@@ -5,6 +5,8 @@ mod report;
 mod scratch;
 mod test_bucket;
 
+use std::{mem::replace, ops::ControlFlow, pin::pin};
+
 use http::header::DATE;
 use tower::BoxError;
 
@@ -16,8 +18,8 @@ use super::{
 use crate::{
     config::{Config, Files, Migration, Overrides, UpstreamConfig},
     locks::{self, Locks},
-    model::{Action, Bucket, Dialect, Error, ErrorKind, Timestamp, unix_now},
-    net::outbound::Pool,
+    model::{Action, Bucket, Dialect, Error, ErrorKind, Store, Timestamp, unix_now},
+    net::{outbound::Pool, signals::Stop},
     protocol::{self, signing::clock, wire::headers},
     stack,
 };
@@ -25,6 +27,8 @@ use report::{Report, Status};
 use test_bucket::TestBucket;
 
 pub use report::Format;
+
+const INTERRUPTED: &str = "a signal stopped the check before its end";
 
 pub async fn run(overrides: &Overrides, bucket: Option<&str>, format: Format) -> Result<(), BoxError> {
     let mut config = Config::load(overrides, &mut Files::default())?;
@@ -48,22 +52,74 @@ pub async fn run(overrides: &Overrides, bucket: Option<&str>, format: Format) ->
     });
     let routed = routed.transpose()?;
 
-    let mut reports = Vec::new();
+    let (mut reports, mut stop) = (Vec::new(), Stop::new()?);
     for (index, upstream) in config.upstreams.iter().enumerate() {
         let real = bucket.as_ref().filter(|_| routed == Some(index)).map(|bucket| upstream.renames.real(bucket));
         let (bucket, mut report) = (real.map(Bucket::new).transpose()?, Report::new(format, upstream));
-        check_upstream(&config, upstream, bucket, &mut report).await;
+        let flow = check_upstream(&config, upstream, bucket, &mut stop, &mut report).await;
         reports.push(report);
+        if flow.is_break() {
+            break;
+        }
     }
-    report::finish(format, &config, &reports, routed.map(|index| &reports[index]));
+    report::finish(format, &config, &reports, routed.and_then(|index| reports.get(index)));
     let failed: Vec<_> = reports.iter().filter(|report| report.has_failed()).map(|report| &*report.name).collect();
     if failed.is_empty() { Ok(()) } else { Err(format!("the check failed for upstream {}", failed.join(", ")).into()) }
 }
 
-async fn check_upstream(config: &Config, upstream: &UpstreamConfig, bucket: Option<Bucket>, report: &mut Report) {
-    let (recorder, endpoint) = (Recorder::default(), &upstream.endpoint);
+/// Breaks if a signal has asked the command to stop.
+async fn check_upstream(
+    config: &Config,
+    upstream: &UpstreamConfig,
+    bucket: Option<Bucket>,
+    stop: &mut Stop,
+    report: &mut Report,
+) -> ControlFlow<()> {
+    let recorder = Recorder::default();
     let transport = recorder.around(Pool::new(upstream, config.timeouts.connect), "");
     let store = report.guard(stack::back(config, upstream, transport));
+    let bucket = bucket
+        .map(|bucket| TestBucket::new(config, upstream, BucketClient { store: store.clone(), bucket }, &recorder));
+    let mut is_touched = false;
+    let checking = async {
+        check_access(upstream, store, bucket.is_some(), &recorder, report).await;
+        if let Some(bucket) = bucket.as_ref().filter(|_| !report.has_failed()) {
+            is_touched = true;
+            probes::run(bucket, report).await;
+        }
+    };
+    let mut flow = unless_stopped(stop, checking).await;
+    if flow.is_break() {
+        report.add("interrupted", Status::Failure.because(INTERRUPTED));
+    }
+    if let Some(TestBucket { scratch, direct, bridged, .. }) = bucket.as_ref().filter(|_| is_touched) {
+        let mut cleaning = pin!(scratch.clean_up(direct, bridged));
+        let mut cleaned = unless_stopped(stop, &mut cleaning).await;
+        // Only a second signal ends the clean-up.
+        if cleaned.is_break() && replace(&mut flow, ControlFlow::Break(())).is_continue() {
+            report.add("interrupted", Status::Failure.because(INTERRUPTED));
+            cleaned = unless_stopped(stop, cleaning).await;
+        }
+        report.add("clean-up", cleaned.continue_value().unwrap_or_else(|| scratch.left_behind("a second signal came")));
+    }
+    flow
+}
+
+async fn unless_stopped<T>(stop: &mut Stop, work: impl Future<Output = T>) -> ControlFlow<(), T> {
+    tokio::select! {
+        outcome = work => ControlFlow::Continue(outcome),
+        () = stop.requested() => ControlFlow::Break(()),
+    }
+}
+
+async fn check_access(
+    upstream: &UpstreamConfig,
+    store: Store,
+    has_bucket: bool,
+    recorder: &Recorder,
+    report: &mut Report,
+) {
+    let endpoint = &upstream.endpoint;
     let reached = format!(
         "upstream {}: {}://{} answers as {}",
         upstream.name,
@@ -71,12 +127,11 @@ async fn check_upstream(config: &Config, upstream: &UpstreamConfig, bucket: Opti
         endpoint.authority,
         upstream.dialect.name()
     );
-    let service = BucketClient { store: store.clone(), bucket: Bucket::none() };
+    let service = BucketClient { store, bucket: Bucket::none() };
     if let Err(error) = service.ask(Action::ListBuckets(None)).await {
         let exchange = recorder.take();
         // Keys that are limited to one bucket, or no keys at all, may not list buckets.
-        let may_be_limited =
-            error.kind == ErrorKind::AccessDenied && (bucket.is_some() || upstream.credentials.is_none());
+        let may_be_limited = error.kind == ErrorKind::AccessDenied && (has_bucket || upstream.credentials.is_none());
         if !may_be_limited || exchange.as_ref().and_then(|exchange| other_dialect(upstream.dialect, exchange)).is_some()
         {
             let cause = diagnose(upstream.dialect, &error, exchange.as_ref());
@@ -93,11 +148,6 @@ async fn check_upstream(config: &Config, upstream: &UpstreamConfig, bucket: Opti
         }
         let granted = format!("etcd grants a lock through each of its {} URL(s)", etcd.endpoints.len());
         report.add("locks", Status::Ok.because(granted));
-    }
-    if let Some(bucket) = bucket {
-        let bucket = TestBucket::new(config, upstream, BucketClient { store, bucket }, &recorder);
-        probes::run(&bucket, report).await;
-        report.add("clean-up", bucket.scratch.clean_up(&bucket.direct, &bucket.bridged).await);
     }
 }
 

@@ -67,6 +67,20 @@ pub fn require(holds: bool, fault: impl Into<String>) -> Result<(), Finding> {
     if holds { Ok(()) } else { Err(Status::Failure.because(fault)) }
 }
 
+/// What a probe sees of the upstream's habits on its way.
+#[derive(Default)]
+pub struct Notes(Vec<String>);
+
+impl Notes {
+    pub fn add(&mut self, note: impl Into<String>) {
+        self.0.push(note.into());
+    }
+
+    pub fn add_if(&mut self, holds: bool, note: &str) {
+        self.0.extend(holds.then(|| note.into()));
+    }
+}
+
 #[derive(Serialize)]
 struct Row {
     check: &'static str,
@@ -107,6 +121,12 @@ impl Report {
 
     pub fn conclude(&mut self, check: &'static str, (Ok(finding) | Err(finding)): Outcome) {
         self.add(check, finding);
+    }
+
+    /// Leaves the notes empty, for the next probe.
+    pub fn conclude_with(&mut self, check: &'static str, outcome: Outcome, notes: &mut Notes) {
+        notes.0.drain(..).for_each(|note| self.add(check, Status::Note.because(note)));
+        self.conclude(check, outcome);
     }
 
     pub fn has_failed(&self) -> bool {

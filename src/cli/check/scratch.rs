@@ -2,14 +2,18 @@
 
 use std::{
     collections::BTreeSet,
+    fmt::Display,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
+
+use tokio::sync::RwLock;
 
 use super::report::{Finding, Status};
 use crate::{
     cli::bucket_client::BucketClient,
     model::{
-        Action, Delete, ErrorKind, Key, ListUploads, ListVersions, Reply, Result, Store, UploadId, UploadRef, VersionId,
+        Action, Delete, ErrorKind, Key, ListObjects, ListUploads, ListVersions, Reply, Result, Store, UploadId,
+        UploadRef, VersionEntry, VersionId,
     },
 };
 
@@ -23,17 +27,25 @@ struct Ledger {
     uploads: BTreeSet<(Key, UploadId)>,
     /// The start of an upload went unanswered, so its id is unknown.
     lost_upload: bool,
+    /// A key with a slash was written.
+    has_folders: bool,
 }
 
 #[derive(Clone)]
 pub struct Scratch {
     pub prefix: String,
     ledger: Arc<Mutex<Ledger>>,
+    /// Each call holds a share of it until its reply is noted.
+    calls: Arc<RwLock<()>>,
 }
 
 impl Scratch {
     pub fn new() -> Self {
-        Self { prefix: format!("partway-check-{:016x}-", fastrand::u64(..)), ledger: Arc::default() }
+        Self {
+            prefix: format!("partway-check-{:016x}-", fastrand::u64(..)),
+            ledger: Arc::default(),
+            calls: Arc::default(),
+        }
     }
 
     pub fn key(&self, name: &str) -> Result<Key> {
@@ -50,28 +62,39 @@ impl Scratch {
         Store::from_fn(move |operation| {
             let (scratch, action, answer) = (scratch.clone(), operation.action.clone(), store.ask(operation));
             Box::pin(async move {
-                let reply = answer.await;
-                scratch.ledger().note(action, &reply);
-                reply
+                let running = scratch.calls.clone().read_owned().await;
+                // In a task of its own, so that a write whose probe is interrupted is still noted.
+                let noted = tokio::spawn(async move {
+                    let reply = answer.await;
+                    scratch.ledger().note(action, &reply);
+                    drop(running);
+                    reply
+                });
+                noted.await.map_err(|_| ErrorKind::Internal.because("The call was cut short."))?
             })
         })
     }
 
     /// `bridged` only lists. A failure to remove one thing does not spare the others.
     pub async fn clean_up(&self, direct: &BucketClient, bridged: &BucketClient) -> Finding {
+        // A write that is still on its way would land after its object's removal.
+        drop(self.calls.write().await);
         let mut faults = Vec::new();
         self.abort_uploads(direct, bridged, &mut faults).await;
         if !self.ledger().keys.is_empty() {
             self.delete_objects(direct, bridged, &mut faults).await;
         }
+        self.delete_folders(direct, bridged, &mut faults).await;
         match faults.first() {
             None => Status::Ok.because("the test objects and uploads are removed"),
-            Some(first) => Status::Failure.because(format!(
-                "remove the objects, versions and uploads that start with {} yourself: {} call(s) failed. {first}",
-                self.prefix,
-                faults.len()
-            )),
+            Some(first) => self.left_behind(format_args!("{} call(s) failed. {first}", faults.len())),
         }
+    }
+
+    pub fn left_behind(&self, cause: impl Display) -> Finding {
+        let prefix = &self.prefix;
+        Status::Failure
+            .because(format!("remove the objects, versions and uploads that start with {prefix} yourself: {cause}"))
     }
 
     async fn abort_uploads(&self, direct: &BucketClient, bridged: &BucketClient, faults: &mut Vec<String>) {
@@ -107,13 +130,31 @@ impl Scratch {
                 self.remove(direct, Action::DeleteObject(Delete::plain(key.clone()).into()), &key, faults).await;
             }
         }
-        // By now this has any markers that those deletes left.
+        self.delete_versions(direct, listed, faults).await;
+    }
+
+    /// Those that are listed and those in the ledger, which has any markers that earlier deletes left.
+    async fn delete_versions(&self, direct: &BucketClient, listed: Vec<VersionEntry>, faults: &mut Vec<String>) {
         let mut versions = std::mem::take(&mut self.ledger().versions);
         versions.extend(listed.into_iter().filter_map(|row| Some((Key::new(&row.key).ok()?, row.id))));
         for (key, id) in versions {
             let delete = Delete { version: Some(id), ..Delete::plain(key.clone()) };
             self.remove(direct, Action::DeleteObject(delete.into()), &key, faults).await;
         }
+    }
+
+    /// A server over a file system may go on listing the folders that the objects were in.
+    async fn delete_folders(&self, direct: &BucketClient, bridged: &BucketClient, faults: &mut Vec<String>) {
+        if !faults.is_empty() || !self.ledger().has_folders {
+            return;
+        }
+        let list =
+            ListObjects { prefix: self.prefix.clone(), delimiter: "/".into(), limit: PAGE, ..Default::default() };
+        let page = insist(bridged, Action::ListObjects(list.into())).await.and_then(Reply::objects);
+        for folder in page.iter().flat_map(|page| &page.prefixes).filter_map(|name| Key::new(name).ok()) {
+            self.remove(direct, Action::DeleteObject(Delete::plain(folder.clone()).into()), &folder, faults).await;
+        }
+        self.delete_versions(direct, Vec::new(), faults).await;
     }
 
     async fn remove(&self, direct: &BucketClient, action: Action, key: &Key, faults: &mut Vec<String>) {
@@ -173,6 +214,7 @@ impl Ledger {
         if let Ok(Reply::Written(made)) = reply {
             self.versions.extend(made.version.clone().map(|id| (written.clone(), id)));
         }
+        self.has_folders |= written.contains('/');
         self.keys.insert(written);
     }
 }

@@ -6,7 +6,7 @@ use crate::{
     cli::{bucket_client::BucketClient, recorder::Recorder},
     config::{Config, UpstreamConfig},
     locks,
-    model::{Abilities, Key, Promises, Target},
+    model::{Abilities, Complete, ETag, Error, Key, NamedPart, Promises, Read, Target, UploadRef},
     protocol,
     stack::{self, Shared},
 };
@@ -41,6 +41,19 @@ impl<'a> TestBucket<'a> {
         let locked = on(locks::around(store, &mut abilities, stack::locker(config, upstream, &shared).into(), None));
         let (has_write_conditions, promised) = (abilities.objects.write_conditions, terms.client);
         Self { direct, bridged, locked, has_write_conditions, assumed, promised, upstream, recorder, scratch }
+    }
+
+    pub async fn start_upload(&self, name: &str) -> Result<UploadRef, Error> {
+        self.direct.start_upload(&self.scratch.key(name)?).await
+    }
+
+    /// A new object that was uploaded in one part, and the ETag that it is read with.
+    pub async fn multipart_object(&self, name: &str) -> Result<(Key, Option<ETag>), Error> {
+        let upload = self.start_upload(name).await?;
+        let (key, etag) = (upload.key.clone(), self.direct.upload_part(&upload, 1, CONTENT.into()).await?.etag);
+        self.bridged.complete(Complete::plain(upload, vec![NamedPart::new(1, etag)])).await?;
+        let etag = self.direct.get(Read::whole(key.clone(), None)).await?.0.etag;
+        Ok((key, etag))
     }
 
     /// A new object that holds [`CONTENT`].

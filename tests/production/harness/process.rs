@@ -44,7 +44,7 @@ impl Launch {
         self
     }
 
-    fn spawn(mut self) -> Process {
+    pub fn spawn(mut self) -> Process {
         let output = File::create(self.path("output")).unwrap();
         self.command.stdin(Stdio::null()).stdout(output.try_clone().unwrap()).stderr(output);
         Process { child: self.command.spawn().unwrap(), folder: self.folder }

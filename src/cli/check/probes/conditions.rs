@@ -41,6 +41,7 @@ struct Findings {
     needs_bare_tag: bool,
     /// Ceph 16 does this in a versioned bucket.
     never_matches: bool,
+    misjudges_multipart: bool,
 }
 
 pub async fn run(bucket: &TestBucket<'_>) -> Outcome {
@@ -48,7 +49,13 @@ pub async fn run(bucket: &TestBucket<'_>) -> Outcome {
         return Ok(Status::Note.because(format!("conditional writes are refused; {ADVICE}")).recommending(SETTING));
     }
     let (key, source) = (bucket.scratch.key("conditions")?, bucket.scratch.key("conditions-source")?);
-    let findings = Writer { client: &bucket.locked, key, source }.examine().await?;
+    let mut findings = Writer { client: &bucket.locked, key, source }.examine().await?;
+    let (key, etag) = bucket.multipart_object("conditions-multipart").await?;
+    if let Some(etag) = etag.filter(|_| !findings.never_matches) {
+        let delete = Delete { conditions: if_match(etag.quoted()), ..Delete::plain(key) };
+        let deleted = bucket.locked.ask(Action::DeleteObject(delete.into())).await;
+        findings.misjudges_multipart = deleted.is_err_and(|error| error.kind == ErrorKind::PreconditionFailed);
+    }
     Ok(findings.judge(!matches!(bucket.upstream.locks, Locks::Upstream)))
 }
 
@@ -136,6 +143,9 @@ impl Findings {
         }
         if self.never_matches {
             faults.push("it refuses a put whose If-Match holds".into());
+        }
+        if self.misjudges_multipart {
+            faults.push("it refuses a delete of a multipart object whose If-Match holds".into());
         }
         if faults.is_empty() {
             return Status::Ok.because(format!("{keeper} keeps conditions on put, copy, complete and delete"));

@@ -11,8 +11,8 @@ use crate::{
         },
     },
     model::{
-        Action, Attributes, ByteRange, Complete, Conditions, ETag, ErrorKind, Key, NamedPart, ObjectCopy, PartTarget,
-        Read, Reply, Result, Source, Target,
+        Action, Attributes, ByteRange, Complete, Conditions, Dialect, ETag, ErrorKind, Key, NamedPart, ObjectCopy,
+        PartTarget, Read, Reply, Result, Source, Target,
     },
 };
 
@@ -61,6 +61,46 @@ pub async fn replacing(bucket: &TestBucket<'_>) -> Outcome {
     sound("a copy can replace the metadata", bucket.assumed.copies.replaces_metadata)
 }
 
+/// This is how metadata is changed, and how the gateway adds what an upstream cannot take at Complete.
+pub async fn in_place(bucket: &TestBucket<'_>) -> Outcome {
+    let (read, ..) = pair(bucket, "copy-in-place").await?;
+    let (key, replacement) = (read.key.clone(), Some(marked("replaced")));
+    let is_native = bucket.assumed.copies.replaces_metadata;
+    let client = if is_native { &bucket.direct } else { &bucket.bridged };
+    let etag = match copy(client, read, &key, replacement).await {
+        Err(error) if error.kind == ErrorKind::InvalidRequest => {
+            return Ok(Status::Warning.because(format!("it refuses to copy an object onto itself. {error}")));
+        }
+        reply => reply?.written()?.etag,
+    };
+    let [_, is_replaced] = marks(bucket, key).await?;
+    Ok(match (is_replaced, etag) {
+        (false, _) => Status::Warning.because("a copy onto itself does not replace the metadata"),
+        (true, None) if bucket.upstream.dialect != Dialect::QingStor => {
+            Status::Note.because("a copy onto itself has an empty result, which the gateway confirms with a HEAD")
+        }
+        _ => Status::Ok.because("an object can be copied onto itself"),
+    })
+}
+
+/// A server over a file system may make a folder of such a key, and drop the bytes.
+pub async fn to_folder(bucket: &TestBucket<'_>) -> Outcome {
+    let (read, ..) = pair(bucket, "folder").await?;
+    let key = bucket.scratch.key("folder/")?;
+    match copy(&bucket.direct, read, &key, None).await {
+        Err(error) if error.kind.is_transient() || error.kind == ErrorKind::AccessDenied => return Err(error.into()),
+        Err(_) => return Ok(Status::Note.because("it refuses a copy to a key that ends in /")),
+        Ok(_) => {}
+    }
+    match bucket.direct.get(Read::whole(key, None)).await {
+        Ok((_, bytes)) if bytes == CONTENT => Ok(Status::Ok.because("a key that ends in / holds what is copied to it")),
+        Err(error) if error.kind != ErrorKind::NoSuchKey => Err(error.into()),
+        _ => Ok(Status::Warning.because(
+            "it accepts a copy to a key that ends in / and drops the bytes; a move there fails, and keeps its source",
+        )),
+    }
+}
+
 /// The gateway judges these beforehand too, so it takes a direct call to see whether the upstream does.
 pub async fn conditional(bucket: &TestBucket<'_>) -> Outcome {
     let is_native = bucket.assumed.copies.conditions;
@@ -80,7 +120,18 @@ pub async fn conditional(bucket: &TestBucket<'_>) -> Outcome {
             "it ignores a condition on a copy's source; the gateway judges it first, but misses a write in between",
         ));
     }
-    sound("conditions on a copy's source are kept", is_native)
+    let (source, etag) = bucket.multipart_object("conditional-copy-multipart").await?;
+    let conditions = Conditions { if_match: etag.as_ref().map(ETag::quoted), ..Conditions::default() };
+    let read = Read { conditions, ..Read::whole(source, None) };
+    match copy(client, read.clone(), &key, None).await {
+        Err(error) if error.kind == ErrorKind::PreconditionFailed => {}
+        reply => return reply.map_err(Finding::from).and(sound("conditions on a copy's source are kept", is_native)),
+    }
+    let fault = "it refuses a copy of a multipart object whose condition on the source holds";
+    Ok(match copy(&bucket.bridged, read, &key, None).await {
+        Ok(_) => Status::Note.because(format!("{fault}; the gateway makes that copy")),
+        Err(_) => Status::Warning.because(fault),
+    })
 }
 
 pub async fn part(bucket: &TestBucket<'_>) -> Outcome {

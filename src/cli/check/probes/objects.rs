@@ -62,15 +62,20 @@ pub async fn tags(bucket: &TestBucket<'_>) -> Outcome {
     let (first, second) = (Tags::from_query("stage=first")?, Tags::from_query("step=second%20try")?);
     let attributes = Attributes { tags: first.clone(), ..Attributes::default() };
     client.put(Target { attributes, ..Target::plain(key.clone()) }, CONTENT).await?;
-    require(stored().await? == first, "it drops or changes the tags that come with an object")?;
     let Abilities { attributes, copies, .. } = bucket.assumed;
+    let kept = stored().await;
+    let require_kept = || require(kept? == first, "it drops or changes the tags that come with an object");
     if !(attributes.tagging || copies.conditions && copies.replaces_metadata) {
+        require_kept()?;
         return Ok(Status::Ok.because("tags are kept as metadata; changing them needs --conditional-writes"));
     }
-    client.ask(Action::PutObjectTagging(object(), second.clone())).await?;
-    require(stored().await? == second, "it does not replace an object's tags")?;
+    let replaced = client.ask(Action::PutObjectTagging(object(), second.clone())).await;
+    // The worst fault first: a server that does not know the parameter takes the call for a PUT.
     let (_, bytes) = client.get(Read::whole(key.clone(), None)).await?;
     require(bytes == CONTENT, "setting tags overwrites the object")?;
+    require_kept()?;
+    replaced?;
+    require(stored().await? == second, "it does not replace an object's tags")?;
     let how = if attributes.tagging { "by the upstream" } else { "as metadata" };
     Ok(Status::Ok.because(format!("tags are kept {how}")))
 }

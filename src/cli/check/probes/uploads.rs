@@ -11,7 +11,7 @@ use crate::{
 
 pub async fn etag(bucket: &TestBucket<'_>) -> Outcome {
     let (client, assumed) = (&bucket.direct, bucket.assumed.uploads);
-    let upload = client.start_upload(&bucket.scratch.key("etag")?).await?;
+    let upload = bucket.start_upload("etag").await?;
     let (key, part) = (upload.key.clone(), client.upload_part(&upload, 1, CONTENT.into()).await?.etag);
     let usual = ETag::of_parts(part.iter());
     // One that the upstream could not have worked out by itself.
@@ -57,7 +57,7 @@ pub async fn smallest_part(bucket: &TestBucket<'_>) -> Outcome {
 
 async fn join(bucket: &TestBucket<'_>, size: u64) -> Result<()> {
     let client = &bucket.direct;
-    let upload = client.start_upload(&bucket.scratch.key(&format!("part-of-{size}"))?).await?;
+    let upload = bucket.start_upload(&format!("part-of-{size}")).await?;
     let mut parts = Vec::new();
     for (number, size) in [(1, size as usize), (2, 1)] {
         parts.push(NamedPart::new(number, client.upload_part(&upload, number, vec![b'x'; size]).await?.etag));
