@@ -8,7 +8,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -82,21 +82,34 @@ def running_standin(*flags: str) -> Iterator[StandIn]:
 @contextmanager
 def running_ceph(folder: Path) -> Iterator[Endpoint]:
     try:
-        url = run(TOOLS / "ceph-rgw", "start", folder, str(free_port_pair())).strip()
+        url = run(TOOLS / "ceph-rgw", "start", folder, str(free_ports(2))).strip()
         yield Endpoint(url, "s3", "rgwaccess", "rgwsecret")
     finally:
         run(TOOLS / "ceph-rgw", "stop", folder)
 
 
-def free_port_pair() -> int:
-    """The first of two free ports in a row, below the range that outgoing connections take theirs from."""
-    for port in range(20000 + os.getpid() % 5000 * 2, 32000, 2):
+@contextmanager
+def running_s3_server(name: str, folder: Path) -> Iterator[Endpoint]:
+    """`name` is one that `tools/s3-servers` knows."""
+    tool, port = TOOLS / "s3-servers", free_ports(9)
+    try:
+        run(tool, "start", name, folder, str(port))
+        yield Endpoint(f"http://127.0.0.1:{port}", "s3", *run(tool, "keys", name).split())
+    finally:
+        run(tool, "stop", name, folder)
+
+
+def free_ports(count: int) -> int:
+    """The first of some free ports in a row, below the range that outgoing connections take theirs from."""
+    for first in range(20000 + os.getpid() % 5000 * 2, 32000, count):
         try:
-            with socket.create_server(("127.0.0.1", port)), socket.create_server(("127.0.0.1", port + 1)):
-                return port
+            with ExitStack() as held:
+                for port in range(first, first + count):
+                    held.enter_context(socket.create_server(("127.0.0.1", port)))
+                return first
         except OSError:
             continue
-    raise AssertionError("no two free ports in a row")
+    raise AssertionError(f"no {count} free ports in a row")
 
 
 @contextmanager
