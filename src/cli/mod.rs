@@ -4,6 +4,7 @@ mod bucket_client;
 mod check;
 mod completions;
 mod demo;
+mod migrate;
 mod recorder;
 mod reload;
 mod serve;
@@ -46,6 +47,13 @@ enum Command {
         #[arg(long, env = "PARTWAY_FORMAT", value_enum, default_value = "text")]
         format: check::Format,
     },
+    /// Have a running gateway carry a bucket's objects from its old upstream to its new one
+    Migrate {
+        #[command(flatten)]
+        arguments: migrate::Arguments,
+        #[command(flatten)]
+        overrides: Overrides,
+    },
     /// Print a script with which a shell completes commands, flags and their values
     Completions { shell: clap_complete::Shell },
 }
@@ -59,6 +67,7 @@ fn run(command: Command) -> Result<(), BoxError> {
             Command::Check { overrides, bucket, format } => {
                 check::run(&overrides, bucket.as_deref().filter(|name| !name.is_empty()), format).await
             }
+            Command::Migrate { arguments, overrides } => migrate::run(&overrides, &arguments).await,
             Command::Completions { shell } => {
                 completions::print(shell, Command::command());
                 Ok(())

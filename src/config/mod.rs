@@ -5,6 +5,7 @@ mod credentials;
 mod derived;
 mod files;
 mod flags;
+mod gateway;
 mod hosts;
 mod keys;
 pub mod locks;
@@ -31,6 +32,7 @@ use crate::{
 
 pub use files::Files;
 pub use overrides::Overrides;
+pub use values::size;
 
 /// A validated configuration, in the format that `docs/configuration.md` describes.
 #[derive(Debug)]
@@ -56,6 +58,12 @@ pub struct Config {
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct ConfigError(String);
+
+impl ConfigError {
+    pub(crate) fn new(message: String) -> Self {
+        Self(message)
+    }
+}
 
 impl Config {
     /// Reads TOML text. Relative paths in it start from the working directory.

@@ -63,7 +63,9 @@ fn use_real_names(renames: &Renames, operation: &mut Operation) -> Result<()> {
     })?;
     // Rights were judged by these names, so none may go on with another meaning.
     if unmet.iter().any(|name| real(renames, name) != Ok(name)) {
-        return Err(ErrorKind::InvalidArgument.because("Write the name of each bucket as plain text."));
+        return Err(ErrorKind::InvalidArgument.because(
+            "A document that names a renamed bucket must do so in plain text, and have no comments or CDATA.",
+        ));
     }
     Ok(())
 }

@@ -22,6 +22,10 @@ fn in_value(value: &str, rename: Rename) -> Result<Option<String>> {
 }
 
 fn in_xml(text: &str, rename: Rename) -> Result<String> {
+    // A name inside one of these would be taken for an element's.
+    if ["<!--", "<![CDATA["].iter().any(|start| text.contains(start)) || text.rfind("<?") > text.find('<') {
+        return Ok(text.into());
+    }
     let mut result = String::with_capacity(text.len());
     for piece in text.split_inclusive('<') {
         let (tag, content) = piece.split_once('>').unwrap_or_default();

@@ -38,6 +38,7 @@ mod read_back;
 mod reads;
 mod real_upstreams;
 mod refusals;
+mod renames;
 mod reply_forms;
 mod rig;
 mod sdk_calls;

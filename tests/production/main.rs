@@ -20,6 +20,8 @@ mod logs;
 #[cfg(target_os = "linux")]
 mod memory;
 mod metrics;
+mod migrate_command;
+mod migrate_settings;
 mod mistakes;
 mod proxy;
 mod reload;

@@ -5,7 +5,7 @@ use http::HeaderValue;
 use ring::hmac;
 use secrecy::{ExposeSecret, SecretString};
 
-use crate::model::{Caller, ErrorKind, Result};
+use crate::model::{Caller, ErrorKind, Result, Right};
 
 /// An access key, with the HMAC keys made from its secret.
 pub struct Credentials {
@@ -48,6 +48,12 @@ impl Credentials {
     }
 }
 
+impl Clone for Credentials {
+    fn clone(&self) -> Self {
+        Self { session_token: self.session_token.clone(), ..Self::new(self.id.clone(), self.secret.clone()) }
+    }
+}
+
 impl fmt::Debug for Credentials {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Credentials").field("id", &self.id).finish_non_exhaustive()
@@ -72,6 +78,10 @@ impl Keyring {
 
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+
+    pub fn manager_of(&self, bucket: &str) -> Option<&ClientKey> {
+        self.0.values().find(|key| key.caller.right == Right::Manage && key.caller.buckets.matches(bucket))
     }
 
     pub fn find(&self, id: &str) -> Result<&ClientKey> {

@@ -8,7 +8,10 @@ use http::{
 use super::Received;
 use crate::{
     model::{Detail, Error, ErrorKind, OperationName},
-    protocol::wire::{HeaderNames, headers, text::excerpt},
+    protocol::wire::{
+        HeaderNames, headers,
+        text::{excerpt, printable},
+    },
 };
 
 /// `kind` is what the protocol's table makes of `code`. Without one the status decides, as it must
@@ -40,6 +43,8 @@ pub fn interpret(
         && !code.is_empty()
         && kind != Some(NoSuchBucket);
     match is_unset.then_some(NoSuchSetting).or(kind).unwrap_or_else(|| by_status(operation, status, code.is_empty())) {
+        // The answer is a gateway's, whose words are meant for the operator.
+        found if operation == MigrateObject && !message.is_empty() => found.because(printable(message).to_string()),
         // The upstream's message can quote the string to sign, customer keys included.
         InvalidAccessKey | SignatureMismatch | UnsupportedSignature | MalformedAuthorization => UpstreamRefusedKeys
             .because(format!(
