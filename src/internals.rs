@@ -12,9 +12,9 @@ use crate::{
     net::inbound::listener,
     protocol::{
         self, Content, Input, ServerCodec,
-        part_listing::{read_parts, write_parts},
         request::{Head, Served},
-        upstream::{KeyListing, Reader},
+        rows::{KeyListing, read_parts, write_parts},
+        upstream::Reader,
     },
     server,
     stack::{self, Shared, Stack},
@@ -154,7 +154,7 @@ impl Codecs {
     }
 
     /// The client's reply to a request for objects or versions, made from the upstream's listing without paging, and
-    /// how many rows were read before the listing's end. It arrives in pieces of this size, or else is read whole.
+    /// how many rows were read before the listing's end. It arrives in pieces of this size, or else is read whole by the full parser.
     pub fn translate_keys(
         &self,
         request: &Request<()>,

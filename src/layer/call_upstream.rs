@@ -16,9 +16,9 @@ use crate::{
     model::{Action, Answer, Body, Budget, Error, ErrorKind, MIB, Operation, PartListing, Reply, Result},
     protocol::{
         ClientCodec,
-        part_listing::read_parts,
+        rows::{KeyListing, read_parts},
         signing::Credentials,
-        upstream::{Endpoint, KeyListing, Reader, Received},
+        upstream::{Endpoint, Reader, Received},
         wire::headers,
     },
     telemetry::{UpstreamMeters, spans::CallSpan},

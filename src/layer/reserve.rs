@@ -7,7 +7,7 @@ use http::{Version, request::Parts};
 
 use crate::{
     model::{Body, Budget, Context, MIB, OperationName, Reservation, Result},
-    protocol::upstream::KeyListing,
+    protocol::rows::KeyListing,
 };
 
 /// A request's own state, a connection to the upstream, and a body within `INCLUDED`.

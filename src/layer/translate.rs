@@ -17,8 +17,8 @@ use crate::{
     model::{Body, Bucket, Budget, Context, Error, ErrorKind, MIB, Operation, OperationName, Reply, Result, Takes},
     protocol::{
         Content, Input, ServerCodec,
-        part_listing::write_parts,
         request::{Head, Served},
+        rows::write_parts,
         wire::{self, headers},
     },
 };

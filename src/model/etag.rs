@@ -16,19 +16,8 @@ impl ETag {
     /// Reads a bare, quoted or doubly quoted ETag. An empty one is no ETag.
     #[inline]
     pub fn parse(text: &str) -> Option<Self> {
-        let mut etag = None;
-        Self::parse_into(&mut etag, text);
-        etag
-    }
-
-    /// The same, without a move of the ETag, which a long listing would feel.
-    #[inline(always)]
-    pub fn parse_into(place: &mut Option<Self>, text: &str) {
         let ([b'"', digits @ .., b'"'] | digits) = text.as_bytes();
-        match digits.try_into() {
-            Ok(digits) if is_hex(digits) => *place = Some(Self::Hex(*digits)),
-            _ => *place = Self::parse_unusual(text),
-        }
+        digits.try_into().ok().and_then(Self::from_hex).or_else(|| Self::parse_unusual(text))
     }
 
     fn parse_unusual(text: &str) -> Option<Self> {

@@ -105,27 +105,18 @@ impl ObjectRows {
 
     /// Adds a row that `read` fills in where it lies, and whose key it returns. If that fails, nothing is added.
     #[inline]
-    pub fn read_row<K: AsRef<str>, E>(
-        &mut self,
-        read: impl FnOnce(&mut ObjectEntry) -> std::result::Result<K, E>,
-    ) -> std::result::Result<(), E> {
+    pub fn read_row<'a>(&mut self, read: impl FnOnce(&mut ObjectEntry) -> Option<&'a str>) -> Option<()> {
         if self.len() == SHORT_PAGE {
             self.entries.reserve(FULL_PAGE - SHORT_PAGE);
         }
-        let key = read(self.entries.push_mut(ObjectEntry::default())).inspect_err(|_| _ = self.entries.pop())?;
-        self.keys.push(key.as_ref());
-        Ok(())
+        let key = read(self.entries.push_mut(ObjectEntry::default())).ok_or_else(|| self.entries.pop()).ok()?;
+        self.keys.push(key);
+        Some(())
     }
 
     pub fn append(&mut self, mut later: Self) {
         later.keys.iter().for_each(|key| self.keys.push(key));
         self.entries.append(&mut later.entries);
-    }
-
-    pub fn truncate(&mut self, length: usize) {
-        self.entries.truncate(length);
-        self.keys.text.truncate(self.keys.start_of(self.len()));
-        self.keys.ends.truncate(length);
     }
 
     pub fn retain(&mut self, keep: impl Fn(&str) -> bool) {
@@ -163,15 +154,13 @@ mod tests {
 
     #[test]
     fn each_key_stays_with_its_entry() {
-        let mut page = rows(&["é", "", "drop", "abc", "cut off"]);
-        page.truncate(9);
-        page.truncate(4);
-        assert_eq!(page.read_row(|_| Err::<&str, _>("bad")), Err("bad"));
+        let mut page = rows(&["é", "", "drop", "abc"]);
+        assert_eq!(page.read_row(|_| None), None);
         page.append(rows(&["z"]));
         page.retain(|key| key != "drop");
         page.rewrite_keys(|key| Ok(key.replace('b', "").into())).unwrap();
         assert_eq!((sizes(&page), page.last_key()), (vec![("é", 2), ("", 0), ("ac", 3), ("z", 1)], Some("z")));
-        page.truncate(0);
+        page.retain(|_| false);
         assert_eq!((page.last_key(), page.joined_keys()), (None, ""));
     }
 }

@@ -4,9 +4,9 @@
 pub mod bucket_names;
 pub mod form;
 mod migration;
-pub mod part_listing;
 pub mod qingstor;
 pub mod request;
+pub mod rows;
 pub mod s3;
 pub mod signing;
 pub mod upstream;
@@ -23,8 +23,8 @@ use crate::{
     },
     protocol::upstream::Received,
 };
-use part_listing::{PartReader, PartWriter};
 use request::{Head, Served, Site};
+use rows::{PartReader, PartWriter};
 use signing::{Credentials, Keyring};
 use upstream::{Draft, Endpoint, Reader};
 use wire::HeaderNames;

@@ -1,21 +1,21 @@
 //! JSON as QingStor and its clients write it.
 
-use std::{
-    cell::Cell,
-    fmt::{self, Display},
-};
+use std::fmt::{self, Display};
 
 use serde::{
     Deserialize, Deserializer,
-    de::{self, DeserializeOwned, DeserializeSeed},
+    de::{self, DeserializeOwned},
 };
 use serde_json::Value;
 
 use crate::{
     model::{ETag, Error, ErrorKind, Owner, Result, Timestamp},
-    protocol::wire::{
-        repeats,
-        text::{self, UTF8_BOM, excerpt},
+    protocol::{
+        rows::{Scan, Syntax},
+        wire::{
+            repeats,
+            text::{self, UTF8_BOM, excerpt},
+        },
     },
 };
 
@@ -49,7 +49,7 @@ pub fn parse_setting(document: &[u8]) -> Result<Value> {
 
 /// Spares a long, flat listing the exact check. Braces inside strings can hide depth from it, but serde_json
 /// skips unknown fields in a loop and stops at 128 levels in the rest.
-pub fn may_be_deep(text: &[u8]) -> bool {
+fn may_be_deep(text: &[u8]) -> bool {
     let mut depth = 0usize;
     memchr::memchr3_iter(b'{', b'}', b'[', text).any(|at| {
         depth = if text[at] == b'}' { depth.saturating_sub(1) } else { depth + 1 };
@@ -60,6 +60,11 @@ pub fn may_be_deep(text: &[u8]) -> bool {
 /// The length of the value that starts `input`, if it is all there. Also enforces the depth limit,
 /// which serde_json does not apply to the fields it skips.
 pub fn value_length(input: &[u8]) -> Result<Option<usize>> {
+    nested_length(input, 0)
+}
+
+/// The same for a value inside this many others.
+pub fn nested_length(input: &[u8], around: usize) -> Result<Option<usize>> {
     let (mut depth, mut in_string, mut escaped) = (0, false, false);
     for (at, &byte) in input.iter().enumerate() {
         let mut closed = false;
@@ -68,7 +73,9 @@ pub fn value_length(input: &[u8]) -> Result<Option<usize>> {
             b'\\' if in_string => escaped = true,
             b'"' => (in_string, closed) = (!in_string, in_string),
             _ if in_string => {}
-            b'{' | b'[' if depth == DEEPEST => return Err(malformed(format_args!("it has over {DEEPEST} levels"))),
+            b'{' | b'[' if around + depth == DEEPEST => {
+                return Err(malformed(format_args!("it has over {DEEPEST} levels")));
+            }
             b'{' | b'[' => depth += 1,
             b'}' | b']' | b',' if depth == 0 => return Ok(Some(at)),
             b'}' | b']' => (depth, closed) = (depth - 1, true),
@@ -93,6 +100,51 @@ pub fn find_field(document: &[u8], name: &[u8]) -> Option<usize> {
             return Some(document.len() - value.len());
         }
         rest = after(b',', split(value)?.1)?;
+    }
+}
+
+pub struct Json;
+
+impl Syntax for Json {
+    const TEXT_MARK: &[u8] = b"\"";
+    const TEXT_STOPS: [u8; 2] = *b"\"\\";
+    const QUOTES: &[&[u8]] = &[b"\\\""];
+
+    #[inline(always)]
+    fn open(scan: &mut Scan<Self>, name: &str) -> bool {
+        scan.eat_between(b"\"", name, b"\":").then(|| scan.skip_space()).is_some()
+    }
+
+    #[inline(always)]
+    fn close(scan: &mut Scan<Self>, _: &str) -> Option<()> {
+        if scan.rest.starts_with(b",\"") {
+            return scan.expect(b",");
+        }
+        let follows = if scan.eat(b",") { b"\"" } else { b"}" };
+        scan.skip_space();
+        scan.rest.starts_with(follows).then_some(())
+    }
+
+    #[inline(always)]
+    fn is_at_row_end(scan: &Scan<Self>) -> bool {
+        scan.rest.starts_with(b"}")
+    }
+}
+
+impl Scan<'_, Json> {
+    #[inline(always)]
+    pub fn object(&mut self, fields: impl FnMut(&mut Self) -> Option<()>) -> Option<()> {
+        self.eat(b"{").then(|| self.skip_space())?;
+        self.fields(fields)?;
+        self.expect(b"}")
+    }
+
+    /// Passes a comma that another row follows.
+    #[inline(always)]
+    pub fn next_row(&mut self) -> Option<()> {
+        self.skip_space();
+        self.eat(b",").then(|| self.skip_space())?;
+        self.rest.starts_with(b"{").then_some(())
     }
 }
 
@@ -157,40 +209,13 @@ pub struct Date(pub Option<Timestamp>);
 
 impl<'de> Deserialize<'de> for Date {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        let mut date = None;
-        DateInto(&mut date).deserialize(deserializer).map(|()| Self(date))
-    }
-}
-
-/// Reads a [`Date`] straight into its place.
-pub struct DateInto<'a>(pub &'a mut Option<Timestamp>);
-
-impl<'de> DeserializeSeed<'de> for DateInto<'_> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> std::result::Result<(), D::Error> {
-        let place = Cell::from_mut(self.0);
-        let put = |date: Timestamp| place.set(Some(date));
-        deserializer.deserialize_any(Scalar {
-            expected: "a date",
-            from_number: |seconds: u64| Timestamp::from_unix(seconds.try_into().ok()?).map(put),
-            from_text: |text: &str| if text.is_empty() { Some(()) } else { Timestamp::parse(text).map(put) },
-        })
-    }
-}
-
-/// Hands a text to a function where it lies. `null` is an empty text.
-pub struct WithText<F>(pub F);
-
-impl<'de, F: FnOnce(&str)> DeserializeSeed<'de> for WithText<F> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> std::result::Result<(), D::Error> {
-        let from_text = |text: &str| {
-            self.0(text);
-            Some(())
-        };
-        deserializer.deserialize_any(Scalar { expected: "a text", from_number: |_| None, from_text })
+        deserializer
+            .deserialize_any(Scalar {
+                expected: "a date",
+                from_number: |seconds: u64| Timestamp::from_unix(seconds.try_into().ok()?).map(Some),
+                from_text: |text: &str| if text.is_empty() { Some(None) } else { Timestamp::parse(text).map(Some) },
+            })
+            .map(Self)
     }
 }
 

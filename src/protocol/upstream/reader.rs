@@ -2,8 +2,10 @@
 
 use http::{HeaderMap, StatusCode};
 
-use super::RowReader;
-use crate::model::{Reply, Result};
+use crate::{
+    model::{Reply, Result},
+    protocol::rows::RowReader,
+};
 
 pub enum Reader<'a> {
     /// An object's head, with a body that streams.

@@ -1,60 +1,133 @@
 //! The rows of a listing of objects or versions.
-//!
-//! Each value goes from the document straight to its place in the page. A derived reader would move every row several
-//! times.
 
-use std::{borrow::Cow, fmt};
+use std::fmt;
 
+use compact_str::CompactString;
 use serde::{
     Deserialize, Deserializer,
-    de::{DeserializeSeed, Error, IgnoredAny, MapAccess, SeqAccess, Visitor},
+    de::{Error, SeqAccess, Visitor},
 };
 
 use crate::{
-    model::{ETag, ObjectRows},
-    protocol::qingstor::json::{self, DateInto, Number, WithText},
+    model::{ObjectEntry, ObjectRows, StorageClass, Timestamp},
+    protocol::{
+        qingstor::json::{self, Date, Json, Number},
+        rows::Scan,
+    },
 };
 
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub struct KeyRows {
     pub objects: ObjectRows,
     /// One for each row that names its version.
     pub versions: Vec<Version>,
-    /// Only a field that is skipped can hold nested values.
-    has_unknown_fields: bool,
 }
 
+#[derive(Debug)]
 pub struct Version {
     pub id: String,
     pub is_latest: bool,
     pub is_delete_marker: bool,
 }
 
+#[derive(Deserialize)]
+#[serde(expecting = "an object")]
+struct Row {
+    key: String,
+    size: Option<Number>,
+    etag: Option<String>,
+    mime_type: Option<CompactString>,
+    #[serde(default)]
+    created: Date,
+    #[serde(default)]
+    modified: Date,
+    encrypted: Option<bool>,
+    storage_class: Option<CompactString>,
+    version_id: Option<String>,
+    is_latest: Option<bool>,
+    delete_marker: Option<bool>,
+}
+
 impl KeyRows {
-    /// Moves whole rows out of the list that opens at `start` in an incomplete document, and says how many.
-    ///
-    /// The list is closed after what looks like its last whole row. If that was a wrong guess, such as a place inside
-    /// a key, the text is no valid list and nothing is taken.
+    /// Moves rows out of the list that opens at `start` in an incomplete document, and says how many. Each goes with
+    /// the comma after it, so the list stays as valid as it was.
     pub fn take(&mut self, document: &mut Vec<u8>, start: usize) -> usize {
-        let Some(comma) = comma_between_rows(document).filter(|comma| *comma > start) else { return 0 };
-        let (objects, versions) = (self.objects.len(), self.versions.len());
-        document[comma] = b']';
-        let is_list =
-            simdutf8::basic::from_utf8(&document[start..=comma]).is_ok_and(|list| self.add_list(list).is_ok());
-        document[comma] = b',';
-        if is_list && !(self.has_unknown_fields && json::may_be_deep(&document[..comma])) {
-            document.drain(start + 1..=comma);
-        } else {
-            self.objects.truncate(objects);
-            self.versions.truncate(versions);
+        // Cut where a row may begin, so that no character is cut in two.
+        let whole = memchr::memrchr(b'{', document).map_or(0, |at| at + 1);
+        let Some(Ok(text)) = document.get(start + 1..whole).map(simdutf8::basic::from_utf8) else { return 0 };
+        let (mut scan, before) = (Scan::with_texts(text), self.objects.len());
+        scan.skip_space();
+        while scan.attempt(|scan| self.take_plain(scan)).or_else(|| scan.attempt(|scan| self.take_any(scan))).is_some()
+        {
         }
-        self.objects.len() - objects
+        let taken = whole - scan.rest.len();
+        document.drain(start + 1..taken);
+        self.objects.len() - before
     }
 
-    fn add_list(&mut self, list: &str) -> serde_json::Result<()> {
-        let mut reader = serde_json::Deserializer::from_str(list);
-        reader.deserialize_seq(self)?;
-        reader.end()
+    /// The fast path.
+    fn take_plain(&mut self, scan: &mut Scan<Json>) -> Option<()> {
+        self.objects.read_row(|object| {
+            let (mut key, mut size, mut kind, mut created, mut encrypted, mut class) = Default::default();
+            let (mut id, mut is_latest, mut is_delete_marker) = Default::default();
+            scan.object(
+                #[inline(always)]
+                |scan| {
+                    scan.field("key", &mut key, Scan::text)?;
+                    scan.field("size", &mut size, Scan::number)?;
+                    scan.field("etag", &mut object.etag, Scan::etag)?;
+                    scan.field("mime_type", &mut kind, Scan::text)?;
+                    scan.field("created", &mut created, Scan::date)?;
+                    scan.field(
+                        "modified",
+                        &mut object.modified,
+                        #[inline(always)]
+                        |scan| match scan.rest.first()? {
+                            b'"' => scan.date(),
+                            _ => Timestamp::from_unix(scan.number()?.try_into().ok()?),
+                        },
+                    )?;
+                    scan.field("encrypted", &mut encrypted, Scan::flag)?;
+                    scan.field("storage_class", &mut class, |scan| scan.text_or(StorageClass::STANDARD))?;
+                    scan.field("version_id", &mut id, Scan::text)?;
+                    scan.field("is_latest", &mut is_latest, Scan::flag)?;
+                    scan.field("delete_marker", &mut is_delete_marker, Scan::flag)
+                },
+            )?;
+            scan.next_row()?;
+            let key = key?;
+            (object.size, object.encrypted) = (size?, encrypted == Some(true));
+            object.content_type = kind.map(CompactString::new);
+            object.set_storage_class(class.unwrap_or(StorageClass::STANDARD));
+            if object.modified.is_none() {
+                object.modified = created;
+            }
+            self.versions.extend(id.map(|id: &str| Version::new(id.into(), is_latest, is_delete_marker)));
+            Some(key)
+        })
+    }
+
+    fn take_any(&mut self, scan: &mut Scan<Json>) -> Option<()> {
+        let row;
+        (row, scan.rest) = scan.rest.split_at(json::nested_length(scan.rest, 2).ok()??);
+        scan.next_row()?;
+        self.add(serde_json::from_slice(row).ok()?).ok()
+    }
+
+    fn add(&mut self, row: Row) -> Result<(), &'static str> {
+        let size = row.size.map(|size| size.0).or((row.delete_marker == Some(true)).then_some(0));
+        let mut object = ObjectEntry {
+            size: size.ok_or("an object is listed without its size")?,
+            etag: json::etag(row.etag),
+            modified: row.modified.0.or(row.created.0),
+            content_type: row.mime_type,
+            encrypted: row.encrypted == Some(true),
+            ..ObjectEntry::default()
+        };
+        object.set_storage_class(&row.storage_class.unwrap_or_default());
+        self.objects.push(&row.key, object);
+        self.versions.extend(row.version_id.map(|id| Version::new(id, row.is_latest, row.delete_marker)));
+        Ok(())
     }
 
     pub fn append(&mut self, mut later: Self) {
@@ -63,128 +136,67 @@ impl KeyRows {
     }
 }
 
-/// The last comma that stands between `}` and `{`.
-fn comma_between_rows(text: &[u8]) -> Option<usize> {
-    memchr::memrchr_iter(b'{', text).find_map(|brace| {
-        let before = text[..brace].trim_ascii_end().strip_suffix(b",")?;
-        before.trim_ascii_end().ends_with(b"}").then_some(before.len())
-    })
-}
-
-impl<'de> Deserialize<'de> for KeyRows {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let mut rows = Self::default();
-        deserializer.deserialize_seq(&mut rows).map(|()| rows)
+impl Version {
+    fn new(id: String, is_latest: Option<bool>, is_delete_marker: Option<bool>) -> Self {
+        Self { id, is_latest: is_latest == Some(true), is_delete_marker: is_delete_marker == Some(true) }
     }
 }
 
-impl<'de> Visitor<'de> for &mut KeyRows {
-    type Value = ();
+/// One row at a time, since a list of them would take more than the memory budget counts.
+impl<'de> Deserialize<'de> for KeyRows {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_seq(Self::default())
+    }
+}
+
+impl<'de> Visitor<'de> for KeyRows {
+    type Value = Self;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("a list of objects")
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, mut rows: A) -> Result<(), A::Error> {
-        while rows.next_element_seed(NextRow(self))?.is_some() {}
-        Ok(())
-    }
-}
-
-#[derive(Clone, Copy, Deserialize, PartialEq)]
-#[serde(field_identifier, rename_all = "snake_case")]
-enum Field {
-    Key,
-    Size,
-    Etag,
-    MimeType,
-    Created,
-    Modified,
-    Encrypted,
-    StorageClass,
-    VersionId,
-    IsLatest,
-    DeleteMarker,
-    #[serde(other)]
-    Unknown,
-}
-
-impl Field {
-    fn bit(self) -> u16 {
-        1 << self as u16
-    }
-}
-
-/// A text that is copied only if it holds an escape.
-#[derive(Deserialize)]
-#[serde(transparent)]
-struct Borrowed<'a>(#[serde(borrow)] Cow<'a, str>);
-
-struct NextRow<'a>(&'a mut KeyRows);
-
-impl<'de> DeserializeSeed<'de> for NextRow<'_> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
-        deserializer.deserialize_map(self)
-    }
-}
-
-impl<'de> Visitor<'de> for NextRow<'_> {
-    type Value = ();
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("an object")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut row: A) -> Result<(), A::Error> {
-        let KeyRows { objects, versions, has_unknown_fields } = self.0;
-        objects.read_row(|object| {
-            let mut key = None;
-            let (mut size, mut created, mut id, mut is_latest, mut is_delete_marker) = (None, None, None, false, false);
-            let flag = |row: &mut A| row.next_value::<Option<bool>>().map(|flag| flag == Some(true));
-            let mut seen = 0;
-            while let Some(field) = row.next_key::<Field>()? {
-                if seen & field.bit() != 0 && field != Field::Unknown {
-                    return Err(Error::custom("a listed object has the same field twice"));
-                }
-                seen |= field.bit();
-                match field {
-                    Field::Key => key = Some(row.next_value::<Borrowed>()?.0),
-                    Field::Size => size = row.next_value::<Option<Number>>()?.map(|size| size.0),
-                    Field::Etag => {
-                        row.next_value_seed(WithText(|text: &str| ETag::parse_into(&mut object.etag, text)))?
-                    }
-                    Field::MimeType => object.content_type = row.next_value()?,
-                    Field::Created => row.next_value_seed(DateInto(&mut created))?,
-                    Field::Modified => row.next_value_seed(DateInto(&mut object.modified))?,
-                    Field::Encrypted => object.encrypted = flag(&mut row)?,
-                    Field::StorageClass => {
-                        row.next_value_seed(WithText(|name: &str| object.set_storage_class(name)))?
-                    }
-                    Field::VersionId => id = row.next_value()?,
-                    Field::IsLatest => is_latest = flag(&mut row)?,
-                    Field::DeleteMarker => is_delete_marker = flag(&mut row)?,
-                    Field::Unknown => _ = row.next_value::<IgnoredAny>()?,
-                }
-            }
-            let key = key.ok_or_else(|| Error::missing_field("key"))?;
-            let size = size.or(is_delete_marker.then_some(0));
-            object.size = size.ok_or_else(|| Error::custom("an object is listed without its size"))?;
-            if object.modified.is_none() {
-                object.modified = created;
-            }
-            *has_unknown_fields |= seen & Field::Unknown.bit() != 0;
-            versions.extend(id.map(|id| Version { id, is_latest, is_delete_marker }));
-            Ok(key)
-        })
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut rows: A) -> Result<Self, A::Error> {
+        while let Some(row) = rows.next_element()? {
+            self.add(row).map_err(Error::custom)?;
+        }
+        Ok(self)
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
-    use crate::model::{ObjectEntry, Timestamp};
+    use crate::protocol::rows::strategies;
+
+    const FIELD: &str = concat!(
+        r#", ?("size":1|"modified": ?[0-9]{1,12}|"(encrypted|is_latest|delete_marker)":(true|false)|"#,
+        r#""etag":"(\\"|)[0-9a-fA-F]{32}(-[0-9]{0,2}|)(\\"|)"|"(mime_type|version_id)":"[ aé\t\\]{0,2}"|"#,
+        r#""storage_class":" ?(STANDARD|cold|)(_IA)?"|"#,
+        r#""(created|modified)":"20[0-9]{2}-0[1-9]-[0-3][0-9]T[0-2][0-9]:[0-5][0-9]:[0-5][0-9]\.[0-9]{3}Z")"#,
+    );
+
+    proptest! {
+        #![proptest_config(strategies::config())]
+
+        #[test]
+        fn the_fast_path_agrees_with_serde_json(json in strategies::rows(r#"{"size":10,"key":" é/k""#, FIELD, "},{")) {
+            let (json, mut fast) = (String::from_utf8_lossy(&json), KeyRows::default());
+            let mut scan = Scan::with_texts(&json);
+            let taken = fast.take_plain(&mut scan).map_or("", |()| &json[..json.len() - scan.rest.len()]);
+            let slow = read(taken.trim_end().trim_end_matches(',')).unwrap();
+            prop_assert_eq!(format!("{fast:?}"), format!("{slow:?}"));
+        }
+    }
+
+    #[test]
+    fn a_row_as_qingstor_writes_it_takes_the_fast_path() {
+        let json = r#"{"created": "2024-02-29T01:02:03.000Z", "modified": 1709168523, "encrypted": false, "size": 5,
+            "etag": "\"0123456789abcdef0123456789abcdef\"", "storage_class": "STANDARD", "key": "a", "mime_type": "a/b"}, {"#;
+        assert_eq!(KeyRows::default().take_plain(&mut Scan::with_texts(json)), Some(()));
+    }
 
     fn read(row: &str) -> Result<KeyRows, String> {
         serde_json::from_str(&format!("[{row}]")).map_err(|fault| fault.to_string())
@@ -210,7 +222,7 @@ mod tests {
         for (row, fault) in [
             (r#"{"size": 1}"#, "missing field `key`"),
             (r#"{"key": "a", "size": null}"#, "without its size"),
-            (r#"{"key": "a", "size": 1, "key": "b"}"#, "twice"),
+            (r#"{"key": "a", "size": 1, "key": "b"}"#, "duplicate field"),
             (r#"{"key": "a", "size": 1, "modified": "soon"}"#, "a date"),
             ("null", "an object"),
         ] {

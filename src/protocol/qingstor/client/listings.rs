@@ -13,7 +13,8 @@ use crate::{
     },
     protocol::{
         qingstor::json::{self, Date, User},
-        upstream::{Draft, Reader, RowReader},
+        rows::RowReader,
+        upstream::{Draft, Reader},
     },
 };
 

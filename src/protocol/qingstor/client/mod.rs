@@ -17,7 +17,7 @@ use crate::{
     model::{Abilities, Action, Body, Error, ObjectHead, Operation, Result, ScheduledAbort, family},
     protocol::{
         ClientCodec, migration,
-        part_listing::PartReader,
+        rows::PartReader,
         signing::Credentials,
         upstream::{Draft, Endpoint, Reader, Received, upstream_error, verbatim},
         wire::{

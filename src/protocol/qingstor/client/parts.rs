@@ -9,8 +9,8 @@ use super::documents::Failure;
 use crate::{
     model::{Error, OperationName, Part, PartsEnd, Result},
     protocol::{
-        part_listing::{PartReader, Step, pattern::read_rows, scan::Scan},
-        qingstor::json::{self, Date, Number, malformed, value_length},
+        qingstor::json::{self, Date, Json, Number, malformed, value_length},
+        rows::{PartReader, Scan, Step},
         wire::text::UTF8_BOM,
     },
 };
@@ -45,20 +45,11 @@ impl JsonPartReader {
     fn advance(&mut self, input: &[u8], parts: &mut Vec<Part>) -> Result<Option<usize>> {
         let mut scan = Scan::new(input);
         scan.skip_space();
-        if matches!(self.expect, Expect::FirstPart | Expect::Part) {
-            let before = parts.len();
-            scan.rest = read_rows(scan.rest, parts, plain_part_and_comma);
-            if parts.len() > before {
-                self.expect = Expect::Part;
-            }
-            let mut last = Scan::new(scan.rest);
-            if let Some(part) = plain_part(&mut last).and_then(|()| last.part()) {
-                parts.push(part);
-                (scan.rest, self.expect) = (last.rest, Expect::AfterPart);
-            }
+        while matches!(self.expect, Expect::FirstPart | Expect::Part) && scan.part(parts, plain_part) {
+            self.expect = if scan.attempt(Scan::next_row).is_some() { Expect::Part } else { Expect::AfterPart };
         }
-        if scan.position() > 0 {
-            return Ok(Some(scan.position()));
+        if scan.rest.len() < input.len() {
+            return Ok(Some(input.len() - scan.rest.len()));
         }
         self.expect = match (self.expect, input.first()) {
             (Expect::Document, Some(0xEF)) => return Ok(input.starts_with(UTF8_BOM).then_some(UTF8_BOM.len())),
@@ -83,7 +74,7 @@ impl JsonPartReader {
     fn field(&mut self, input: &[u8]) -> Result<Option<usize>> {
         let Some(length) = value_length(input)? else { return Ok(None) };
         let (name, rest) = input.split_at(length);
-        let mut scan = Scan::new(rest);
+        let mut scan = Scan::<Json>::new(rest);
         scan.skip_space();
         if !scan.eat(b":") {
             return if scan.rest.is_empty() { Ok(None) } else { Err(malformed("a field has no value")) };
@@ -151,81 +142,33 @@ fn part(object: &[u8]) -> Result<Part> {
 }
 
 /// The fast path: a part with nothing but the four usual fields, in their usual forms.
-fn plain_part(scan: &mut Scan) -> Option<()> {
-    scan.expect(b"{")?;
-    loop {
-        scan.skip_space();
-        if scan.number.is_none() && scan.eat(b"\"part_number\":") {
-            scan.skip_space();
-            scan.number = Some(scan.digits()?);
-        } else if scan.size.is_none() && scan.eat(b"\"size\":") {
-            scan.skip_space();
-            scan.size = Some(scan.digits()?);
-        } else if scan.modified.is_none() && scan.eat(b"\"created\":") {
-            scan.skip_space();
-            scan.expect(b"\"")?;
-            scan.modified = Some(scan.timestamp()?);
-            scan.expect(b"\"")?;
-        } else if scan.etag.is_none() && scan.eat(b"\"etag\":") {
-            scan.skip_space();
-            scan.expect(b"\"")?;
-            let quoted = scan.eat(b"\\\"");
-            scan.etag = Some(scan.hex_etag()?);
-            (scan.eat(b"\\\"") == quoted).then_some(())?;
-            scan.expect(b"\"")?;
-        } else {
-            return None;
-        }
-        if !scan.eat(b",") {
-            scan.skip_space();
-            return scan.expect(b"}");
-        }
-    }
-}
-
-fn plain_part_and_comma(scan: &mut Scan) -> Option<()> {
-    plain_part(scan)?;
-    scan.expect(b",")?;
-    scan.skip_space();
+#[inline(always)]
+fn plain_part(scan: &mut Scan<Json>, part: &mut Part) -> Option<()> {
+    let mut number = None;
+    scan.object(
+        #[inline(always)]
+        |scan| {
+            scan.field("part_number", &mut number, Scan::number)?;
+            scan.field("size", &mut part.size, Scan::number)?;
+            scan.field("created", &mut part.modified, Scan::date)?;
+            scan.field("etag", &mut part.etag, Scan::etag)
+        },
+    )?;
+    part.number = number?.try_into().ok()?;
     Some(())
 }
 
 #[cfg(test)]
 mod tests {
-    use proptest::{prelude::*, test_runner::RngSeed};
+    use proptest::prelude::*;
 
     use super::*;
-    use crate::{
-        model::{ETag, Timestamp},
-        protocol::part_listing::strategies,
-    };
+    use crate::protocol::rows::strategies;
 
+    /// What the fast path reads, and the bytes that it took it from.
     fn fast(json: &[u8]) -> Option<(Part, &[u8])> {
-        let mut scan = Scan::new(json);
-        plain_part(&mut scan)?;
-        Some((scan.part()?, scan.passed()))
-    }
-
-    proptest! {
-        #![proptest_config(strategies::config())]
-
-        #[test]
-        fn a_run_of_rows_is_read_as_serde_json_reads_it(parts in strategies::parts(), damage in strategies::damage()) {
-            let row = |Part { number, size, etag, modified, .. }: &Part| {
-                let (size, time) = (size.unwrap_or(0), modified.unwrap_or(Timestamp::EPOCH));
-                let (time, etag) = (time.as_str(), etag.as_ref().map_or("", ETag::as_str));
-                format!(r#"{{"part_number": {number}, "size": {size}, "created": "{time}", "etag": "{etag:0>32}"}}, "#)
-            };
-            let mut json = (parts.iter().map(row).collect::<String>() + "{}]").into_bytes();
-            if let Some((at, byte)) = damage {
-                *at.get_mut(&mut json) = byte;
-            }
-            let mut fast = Vec::new();
-            let taken = json.len() - read_rows(&json, &mut fast, plain_part_and_comma).len();
-            let mut rows: Vec<serde_json::Value> = read(&[b"[", &json[..taken], b"null]"].concat()).unwrap();
-            rows.pop();
-            prop_assert_eq!(fast, rows.iter().map(|row| part(row.to_string().as_bytes()).unwrap()).collect::<Vec<_>>());
-        }
+        let (mut scan, mut part) = (Scan::new(json), Part::default());
+        plain_part(&mut scan, &mut part).map(|()| (part, &json[..json.len() - scan.rest.len()]))
     }
 
     const FIELD: &str = concat!(
@@ -235,19 +178,10 @@ mod tests {
     );
 
     proptest! {
-        #![proptest_config(ProptestConfig {
-            cases: 5000, rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..Default::default()
-        })]
+        #![proptest_config(strategies::config())]
 
         #[test]
-        fn the_fast_path_agrees_with_serde_json(
-            fields in prop::collection::vec(FIELD, 0..4),
-            damage in prop::option::of(any::<(prop::sample::Index, u8)>()),
-        ) {
-            let mut json = format!("{{\"part_number\":7{}}}", fields.concat()).into_bytes();
-            if let Some((at, byte)) = damage {
-                *at.get_mut(&mut json) = byte;
-            }
+        fn the_fast_path_agrees_with_serde_json(json in strategies::rows(r#"{"part_number":7"#, FIELD, "}")) {
             if let Some((fast, taken)) = fast(&json) {
                 prop_assert_eq!(Ok(fast), part(taken));
             }

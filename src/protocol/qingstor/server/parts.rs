@@ -2,9 +2,9 @@
 
 use crate::{
     model::{ETag, Part, PartsEnd},
-    protocol::part_listing::{
+    protocol::rows::{
         PartWriter,
-        rows::{Places, push_between, push_number, write_rows},
+        write::{Places, push_between, push_number, write_rows},
     },
 };
 
@@ -69,10 +69,10 @@ fn write_part(out: &mut Vec<u8>, part: &Part) -> Places {
 
 #[cfg(test)]
 proptest::proptest! {
-    #![proptest_config(crate::protocol::part_listing::strategies::config())]
+    #![proptest_config(crate::protocol::rows::strategies::config())]
 
     #[test]
-    fn copied_rows_equal_rows_written_one_by_one(parts in crate::protocol::part_listing::strategies::parts()) {
+    fn copied_rows_equal_rows_written_one_by_one(parts in crate::protocol::rows::strategies::parts()) {
         let (mut copied, mut written) = (Vec::new(), Vec::new());
         write_rows(&mut copied, &parts, write_later_part);
         parts.iter().for_each(|part| _ = write_later_part(&mut written, part));

@@ -1,11 +1,14 @@
-//! Writes the rows of listings. Field names, dates and hex ETags need no escape, so only texts go through serde_json.
+//! Writes the rows of listings. Field names, dates and hex ETags need no escape, and a text that does goes through serde_json.
 
 use serde_json::Value;
 
 use super::date;
 use crate::{
     model::{ETag, ObjectEntry, StorageClass, Timestamp, UploadEntry, VersionEntry},
-    protocol::part_listing::rows::{push_between, push_number},
+    protocol::{
+        rows::write::{push_between, push_number},
+        wire::text::has_any,
+    },
 };
 
 /// About the bytes of a row, so that the page is seldom copied as it grows.
@@ -82,8 +85,12 @@ fn push_storage(out: &mut Vec<u8>, object: &ObjectEntry) {
 #[inline(always)]
 fn push_text(out: &mut Vec<u8>, field: &[u8], text: &str) {
     out.extend_from_slice(field);
-    // Writing a text to a Vec cannot fail.
-    let _ = serde_json::to_writer(out, text);
+    if has_any(text, |byte| (byte < b' ') | (byte == b'"') | (byte == b'\\')) {
+        // Writing a text to a Vec cannot fail.
+        let _ = serde_json::to_writer(out, text);
+    } else {
+        push_between(out, b"\"", text.as_bytes(), b"\"");
+    }
 }
 
 #[inline(always)]

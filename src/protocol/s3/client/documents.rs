@@ -8,7 +8,7 @@ use crate::{
     protocol::{
         s3::{
             Profile,
-            xml::{Element, Take, Writer, take_none},
+            xml::{Element, Writer},
         },
         upstream::{Draft, Reader, Received},
     },
@@ -20,8 +20,8 @@ impl Profile {
     }
 
     /// A successful reply's document, if it has one and that is no error.
-    pub(super) fn root(&self, action: &Action, document: &[u8], take: &mut Take) -> Result<Option<Element>> {
-        let root = (!document.trim_ascii().is_empty()).then(|| Element::parse_without(document, take));
+    pub(super) fn root(&self, action: &Action, document: &[u8]) -> Result<Option<Element>> {
+        let root = (!document.trim_ascii().is_empty()).then(|| Element::parse(document));
         let root = root.transpose().map_err(Error::in_reply)?;
         match root.as_ref().and_then(shape::error_in) {
             None => Ok(root),
@@ -36,7 +36,7 @@ impl Profile {
         read: impl FnOnce(&HeaderMap, Option<Element>) -> Result<Reply> + Send + 'a,
     ) -> Reader<'a> {
         Reader::whole(move |Received { headers, document, .. }| {
-            let root = self.root(action, document, &mut take_none)?;
+            let root = self.root(action, document)?;
             // Spaces that kept a slow call alive, and then nothing, are no result.
             if root.is_none() && !document.is_empty() && action.name().is_slow() {
                 return Err(Error::bad_reply("it ends before its result"));

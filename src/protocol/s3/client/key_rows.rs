@@ -1,190 +1,195 @@
-//! The rows of a listing of objects or versions, read without a tree of elements in between.
+//! The rows of a listing of objects or versions.
 //!
-//! As in a tree, names are matched without regard to case, and the first child of a name counts. Keys are left as they
-//! are written, since a listing may say only at its end that they are URL-encoded.
+//! Keys are left as they are written, since a listing may say only at its end that they are URL-encoded.
 
 use std::sync::Arc;
 
 use super::shape;
 use crate::{
-    model::{ETag, ObjectEntry, ObjectRows, Owner, Result, Timestamp, VersionEntry, VersionId},
-    protocol::s3::xml::{self, Cursor, Element, malformed},
+    model::{ETag, ObjectEntry, ObjectRows, Owner, Result, StorageClass, Timestamp, VersionEntry, VersionId},
+    protocol::{
+        rows::Scan,
+        s3::xml::{Element, Rows, Xml},
+    },
 };
 
 #[derive(Default)]
 pub struct KeyRows {
+    of_versions: bool,
     pub objects: ObjectRows,
     pub versions: Vec<VersionEntry>,
-    owners: Owners,
-    /// The key of the row being read.
-    key: String,
+    /// Nearly every row has the owner of the row before it, and shares it.
+    last_owner: Arc<Owner>,
 }
 
 impl KeyRows {
+    pub fn of_versions() -> Self {
+        Self { of_versions: true, ..Self::default() }
+    }
+
     pub fn count(&self) -> usize {
         self.objects.len() + self.versions.len()
     }
 
-    /// Rows show what their document is. Without any, `judge` decides.
-    pub fn root_or_else(
-        &self,
-        root: Option<Element>,
-        judge: fn(Option<Element>) -> Result<Element>,
-    ) -> Result<Element> {
+    /// Adds the rows that are still in the document. Rows show what it is; without any, `judge` decides.
+    pub fn finish(&mut self, root: Option<Element>, judge: fn(Option<Element>) -> Result<Element>) -> Result<Element> {
+        root.iter().flat_map(Element::children).try_for_each(|child| self.add(child).map(drop))?;
         match root {
             Some(root) if self.count() > 0 && !shape::is_web_page(&root.name) => Ok(root),
             root => judge(root),
         }
     }
 
-    pub fn take_object(&mut self, name: &str, cursor: &mut Cursor) -> Result<bool> {
-        let is_row = name.eq_ignore_ascii_case("Contents");
-        if is_row {
-            let Self { objects, owners, key, .. } = self;
-            objects.read_row(|object| read_row(name, cursor, key, object, owners, |_, _| Ok(())).map(|()| key))?;
-        }
-        Ok(is_row)
-    }
-
-    pub fn take_version(&mut self, name: &str, cursor: &mut Cursor) -> Result<bool> {
-        let is_delete_marker = name.eq_ignore_ascii_case(DELETE_MARKER);
-        if !is_delete_marker && !name.eq_ignore_ascii_case("Version") {
+    fn add(&mut self, row: &Element) -> Result<bool> {
+        let is_delete_marker = row.is("DeleteMarker");
+        if !if self.of_versions { is_delete_marker || row.is("Version") } else { row.is("Contents") } {
             return Ok(false);
         }
-        let (mut object, mut id, mut is_latest) = (ObjectEntry::default(), None, false);
-        read_row(name, cursor, &mut self.key, &mut object, &mut self.owners, |field, text| {
-            match field {
-                Field::VersionId if !text.trim().is_empty() => id = Some(VersionId::new(text.trim())?),
-                Field::IsLatest => is_latest = xml::flag("IsLatest", text)? == Some(true),
-                _ => {}
-            }
-            Ok(())
-        })?;
-        self.versions.push(VersionEntry {
-            key: self.key.clone(),
-            object,
-            id: id.unwrap_or_else(VersionId::null),
-            is_latest,
-            is_delete_marker,
-        });
+        let (key, owner) = (row.exact("Key")?, row.child("Owner"));
+        let of_owner = |name| owner.and_then(|owner| owner.trimmed(name));
+        let mut object = ObjectEntry {
+            size: if is_delete_marker { 0 } else { row.required_number("Size")? },
+            etag: row.trimmed("ETag").and_then(ETag::parse),
+            modified: row.read_with("LastModified", Timestamp::parse)?,
+            owner: share(&mut self.last_owner, of_owner("ID"), of_owner("DisplayName")),
+            ..ObjectEntry::default()
+        };
+        object.set_storage_class(row.child("StorageClass").map_or("", |class| &class.text));
+        if self.of_versions {
+            let id = row.trimmed("VersionId").map_or_else(|| Ok(VersionId::null()), VersionId::new)?;
+            let is_latest = row.flag("IsLatest")? == Some(true);
+            self.versions.push(VersionEntry { key: key.into(), object, id, is_latest, is_delete_marker });
+        } else {
+            self.objects.push(key, object);
+        }
         Ok(true)
     }
 }
 
-const DELETE_MARKER: &str = "DeleteMarker";
+impl Rows for KeyRows {
+    fn take_plain(&mut self, scan: &mut Scan<Xml>) -> Option<()> {
+        let last_owner = &mut self.last_owner;
+        if !self.of_versions {
+            return self.objects.read_row(|object| Some(plain_row(scan, "Contents", object, last_owner)?.0));
+        }
+        let mut object = ObjectEntry::default();
+        let (key, id, is_latest) = plain_row(scan, "Version", &mut object, last_owner)?;
+        let id = VersionId::new(id?.trim()).ok()?;
+        self.versions.push(VersionEntry { key: key.into(), object, id, is_latest, is_delete_marker: false });
+        Some(())
+    }
 
-#[derive(Clone, Copy)]
-enum Field {
-    Key,
-    LastModified,
-    ETag,
-    Size,
-    StorageClass,
-    Owner,
-    VersionId,
-    IsLatest,
+    fn take(&mut self, element: &Element) -> Option<bool> {
+        self.add(element).ok()
+    }
 }
 
-const ROW: [(&str, Field); 8] = [
-    ("Key", Field::Key),
-    ("LastModified", Field::LastModified),
-    ("ETag", Field::ETag),
-    ("Size", Field::Size),
-    ("StorageClass", Field::StorageClass),
-    ("Owner", Field::Owner),
-    ("VersionId", Field::VersionId),
-    ("IsLatest", Field::IsLatest),
-];
-
-/// Calls `read` in the first child of each of these names, and skips the other children.
+/// The fast path. Gives the key, the version's id, and whether that is the latest.
 #[inline(always)]
-fn each_field<F: Copy, const N: usize>(
-    cursor: &mut Cursor,
-    fields: &[(&str, F); N],
-    mut read: impl FnMut(F, &mut Cursor) -> Result<()>,
-) -> Result<()> {
-    let mut seen = [false; N];
-    while let Some(tag) = cursor.next_child(|_| ())? {
-        // The usual spelling is much quicker to find.
-        let exact = fields.iter().position(|(known, _)| *known == tag.name().as_ref());
-        let any_case = || fields.iter().position(|(known, _)| known.eq_ignore_ascii_case(tag.local_name().as_ref()));
-        match exact.or_else(any_case) {
-            Some(index) if !std::mem::replace(&mut seen[index], true) => read(fields[index].1, cursor)?,
-            _ => cursor.skip()?,
-        }
-    }
-    Ok(())
-}
-
-fn read_row(
+fn plain_row<'a>(
+    scan: &mut Scan<'a, Xml>,
     name: &str,
-    cursor: &mut Cursor,
-    key: &mut String,
     object: &mut ObjectEntry,
-    owners: &mut Owners,
-    mut about_version: impl FnMut(Field, &str) -> Result<()>,
-) -> Result<()> {
-    let is_delete_marker = name.eq_ignore_ascii_case(DELETE_MARKER);
-    let (mut has_key, mut size) = (false, is_delete_marker.then_some(0));
-    each_field(cursor, &ROW, |field, cursor| {
-        match field {
-            Field::Key => {
-                cursor.text()?.clone_into(key);
-                has_key = true;
-            }
-            Field::LastModified => object.modified = xml::value("LastModified", cursor.text()?, Timestamp::parse)?,
-            Field::ETag => ETag::parse_into(&mut object.etag, cursor.text()?),
-            Field::Size if is_delete_marker => cursor.skip()?,
-            Field::Size => size = xml::value("Size", cursor.text()?, |text| text.parse().ok())?,
-            Field::StorageClass => object.set_storage_class(cursor.text()?),
-            Field::Owner => object.owner = owners.read(cursor)?,
-            Field::VersionId | Field::IsLatest => about_version(field, cursor.text()?)?,
-        }
-        Ok(())
+    last_owner: &mut Arc<Owner>,
+) -> Option<(&'a str, Option<&'a str>, bool)> {
+    let (mut key, mut size, mut class, mut owner, mut id, mut is_latest) = Default::default();
+    scan.element(
+        name,
+        #[inline(always)]
+        |scan| {
+            scan.field("Key", &mut key, Scan::text)?;
+            scan.field("VersionId", &mut id, Scan::text)?;
+            scan.field("IsLatest", &mut is_latest, Scan::flag)?;
+            scan.field("LastModified", &mut object.modified, Scan::date)?;
+            scan.field("ETag", &mut object.etag, Scan::etag)?;
+            scan.field("Size", &mut size, Scan::number)?;
+            scan.field("Owner", &mut owner, |scan| plain_owner(scan, last_owner))?;
+            scan.field("StorageClass", &mut class, |scan| scan.text_or(StorageClass::STANDARD))?;
+            // What AWS and Ceph add, and no client is told.
+            scan.field("ChecksumAlgorithm", &mut None, Scan::text)?;
+            scan.field("ChecksumType", &mut None, Scan::text)?;
+            scan.field("Type", &mut None, Scan::text)
+        },
+    )?;
+    (object.size, object.owner) = (size?, owner.flatten());
+    object.set_storage_class(class.unwrap_or(StorageClass::STANDARD));
+    Some((key?, id, is_latest == Some(true)))
+}
+
+fn plain_owner(scan: &mut Scan<Xml>, last: &mut Arc<Owner>) -> Option<Option<Arc<Owner>>> {
+    let (mut id, mut name) = (None, None);
+    scan.skip_space();
+    scan.fields(|scan| {
+        scan.field("ID", &mut id, Scan::text)?;
+        scan.field("DisplayName", &mut name, Scan::text)
     })?;
-    let lacks = |field: &str| malformed(format_args!("{name} lacks {field}"));
-    if !has_key {
-        return Err(lacks("Key"));
-    }
-    object.size = size.ok_or_else(|| lacks("Size"))?;
-    Ok(())
+    Some(share(last, id, name))
 }
 
-/// Nearly every row has the owner of the row before it, and shares it.
-#[derive(Default)]
-struct Owners {
-    reading: Owner,
-    last: Arc<Owner>,
-}
-
-impl Owners {
-    fn read(&mut self, cursor: &mut Cursor) -> Result<Option<Arc<Owner>>> {
-        let mut texts = [&mut self.reading.id, &mut self.reading.name];
-        texts.iter_mut().for_each(|text| text.clear());
-        each_field(cursor, &[("ID", 0), ("DisplayName", 1)], |index, cursor| {
-            texts[index].push_str(cursor.text()?.trim());
-            Ok(())
-        })?;
-        if *self.last != self.reading {
-            self.last = Arc::new(self.reading.clone());
-        }
-        Ok((!self.last.id.is_empty()).then(|| self.last.clone()))
+fn share(last: &mut Arc<Owner>, id: Option<&str>, name: Option<&str>) -> Option<Arc<Owner>> {
+    let (id, name) = (id?, name.unwrap_or_default());
+    if last.id != id || last.name != name {
+        *last = Arc::new(Owner { id: id.trim().into(), name: name.trim().into() });
     }
+    (!last.id.is_empty()).then(|| last.clone())
 }
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
+    use crate::protocol::{rows::strategies, s3::xml::take_rows};
 
     fn read(rows: &str) -> Result<(ObjectRows, Element)> {
-        let mut taken = KeyRows::default();
-        let document = format!("<r>{rows}</r>");
-        let root = Element::parse_without(document.as_bytes(), &mut |name, cursor| taken.take_object(name, cursor))?;
+        let (mut taken, mut document) = (KeyRows::default(), format!("<r>{rows}</r>").into_bytes());
+        take_rows(&mut document, &mut taken);
+        let root = taken.finish(Some(Element::parse(&document)?), |root| Ok(root.unwrap()))?;
         Ok((taken.objects, root))
     }
 
+    const FIELD: &str = concat!(
+        "<Key>k</Key>|<Size>1</Size>|[ \n]|<Type>[a&]</Type>|<VersionId>[ v]{0,2}</VersionId>|<IsLatest>(true|0)</IsLatest>|",
+        "<ETag>(&quot;|)[0-9a-fA-F]{32}(-[0-9]{0,2}|)(&quot;|)</ETag>|<StorageClass> ?(STANDARD|cold|)(_IA)?</StorageClass>|",
+        "<Owner> ?(<ID>[ aé]{0,2}</ID>|<DisplayName>[ n]{0,2}</DisplayName>){0,3}</Owner>|",
+        "<LastModified>20[0-9]{2}-0[1-9]-[0-3][0-9]T[0-2][0-9]:[0-5][0-9]:[0-5][0-9]\\.[0-9]{3}Z</LastModified>",
+    );
+
+    proptest! {
+        #![proptest_config(strategies::config())]
+
+        #[test]
+        fn the_fast_path_agrees_with_quick_xml(
+            object in strategies::rows("<Contents><Key> é/k</Key><Size>10</Size>", FIELD, "</Contents>"),
+            version in strategies::rows("<Version><Size>0</Size><Key>k</Key>", FIELD, "</Version>"),
+        ) {
+            for (xml, new) in [(object, KeyRows::default as fn() -> _), (version, KeyRows::of_versions)] {
+                let (xml, mut fast, mut slow) = (String::from_utf8_lossy(&xml), new(), new());
+                let mut scan = Scan::with_texts(&xml);
+                if fast.take_plain(&mut scan).is_some() {
+                    slow.add(&Element::parse(&xml.as_bytes()[..xml.len() - scan.rest.len()]).unwrap()).unwrap();
+                }
+                let told = |rows: KeyRows| format!("{:?} {:?}", rows.objects, rows.versions);
+                prop_assert_eq!(told(fast), told(slow));
+            }
+        }
+    }
+
     #[test]
-    fn rows_are_read_as_a_tree_would_be_and_the_rest_stays_in_the_tree() {
+    fn rows_as_aws_and_ceph_write_them_take_the_fast_path() {
+        let start = "<Contents><Key>a</Key><LastModified>2024-02-29T01:02:03.000Z</LastModified>\
+                     <ETag>&quot;0123456789abcdef0123456789abcdef-12&quot;</ETag>";
+        for rest in [
+            "<ChecksumAlgorithm>CRC32</ChecksumAlgorithm><ChecksumType>COMPOSITE</ChecksumType><Size>5</Size>",
+            "<Size>5</Size><StorageClass>STANDARD</StorageClass><Owner><ID>a</ID></Owner><Type>Normal</Type>",
+        ] {
+            let row = format!("{start}{rest}</Contents>");
+            assert_eq!(KeyRows::default().take_plain(&mut Scan::with_texts(&row)), Some(()), "{row}");
+        }
+    }
+
+    #[test]
+    fn unusual_rows_are_read_and_the_rest_stays_in_the_tree() {
         let (objects, root) = read(
             "<s3:contents><New><Key>no</Key></New><KEY> a&amp;<!-- --><![CDATA[<]]><b>no</b>&#13;</KEY><Key>no</Key>\
              <Size> 5 </Size><ETag/></s3:contents><Name>n</Name><Contents><Size>0</Size><Key/></Contents>",

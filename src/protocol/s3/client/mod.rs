@@ -19,7 +19,7 @@ use crate::{
     model::{Abilities, Action, Body, Detail, Error, ObjectHead, Operation, Result, ScheduledAbort, Timestamp, family},
     protocol::{
         ClientCodec, migration,
-        part_listing::PartReader,
+        rows::PartReader,
         signing::{Credentials, clock},
         upstream::{Draft, Endpoint, Reader, Received, upstream_error, verbatim},
         wire::{

@@ -8,10 +8,10 @@ use super::{listings::owner, shape};
 use crate::{
     model::{Algorithm, ChecksumType, ETag, Error, OperationName, Part, PartsEnd, Result, StorageClass, Timestamp},
     protocol::{
-        part_listing::{PartReader, Step, pattern::read_rows, scan::Scan},
+        rows::{PartReader, Scan, Step},
         s3::{
             Profile, checksums,
-            xml::{Element, malformed},
+            xml::{Element, Xml, malformed},
         },
         wire::text::UTF8_BOM,
     },
@@ -111,7 +111,9 @@ impl PartReader for XmlPartReader {
     fn step(&mut self, input: &[u8], parts: &mut Vec<Part>) -> Result<Step> {
         let mut rest = input;
         if self.place == Place::Root {
-            rest = read_rows(rest, parts, plain_part);
+            let mut scan = Scan::new(rest);
+            while scan.part(parts, plain_part) {}
+            rest = scan.rest;
             self.is_recognised |= !parts.is_empty();
             rest = &rest[memchr::memchr(b'<', rest).unwrap_or(rest.len())..];
         } else {
@@ -152,72 +154,34 @@ fn part(element: &Element) -> Result<Part> {
 }
 
 /// The fast path: a part with nothing but the four usual elements, in their usual forms.
-fn plain_part(scan: &mut Scan) -> Option<()> {
-    scan.skip_space();
-    scan.expect(b"<Part>")?;
-    loop {
-        scan.skip_space();
-        if scan.number.is_none() && scan.eat(b"<PartNumber>") {
-            scan.number = Some(scan.digits()?);
-            scan.expect(b"</PartNumber>")?;
-        } else if scan.modified.is_none() && scan.eat(b"<LastModified>") {
-            scan.modified = Some(scan.timestamp()?);
-            scan.expect(b"</LastModified>")?;
-        } else if scan.etag.is_none() && scan.eat(b"<ETag>") {
-            let quote = |scan: &mut Scan| scan.eat(b"&quot;") || scan.eat(b"\"") || scan.eat(b"&#34;");
-            let quoted = quote(scan);
-            scan.etag = Some(scan.hex_etag()?);
-            (quote(scan) == quoted).then_some(())?;
-            scan.expect(b"</ETag>")?;
-        } else if scan.size.is_none() && scan.eat(b"<Size>") {
-            scan.size = Some(scan.digits()?);
-            scan.expect(b"</Size>")?;
-        } else {
-            return scan.expect(b"</Part>");
-        }
-    }
+#[inline(always)]
+fn plain_part(scan: &mut Scan<Xml>, part: &mut Part) -> Option<()> {
+    let mut number = None;
+    scan.element(
+        "Part",
+        #[inline(always)]
+        |scan| {
+            scan.field("PartNumber", &mut number, Scan::number)?;
+            scan.field("LastModified", &mut part.modified, Scan::date)?;
+            scan.field("ETag", &mut part.etag, Scan::etag)?;
+            scan.field("Size", &mut part.size, Scan::number)
+        },
+    )?;
+    part.number = number?.try_into().ok()?;
+    Some(())
 }
 
 #[cfg(test)]
 mod tests {
-    use proptest::{prelude::*, test_runner::RngSeed};
+    use proptest::prelude::*;
 
     use super::*;
-    use crate::protocol::part_listing::strategies;
+    use crate::protocol::rows::strategies;
 
-    /// What the fast path reads, and the bytes that it took them from.
-    fn fast(xml: &[u8]) -> (Vec<Part>, &[u8]) {
-        let mut parts = Vec::new();
-        let rest = read_rows(xml, &mut parts, plain_part);
-        (parts, &xml[..xml.len() - rest.len()])
-    }
-
-    fn slow(rows: &[u8]) -> Vec<Part> {
-        let root = Element::parse(&[b"<r>", rows, b"</r>"].concat()).unwrap();
-        root.children().iter().map(|row| part(row).unwrap()).collect()
-    }
-
-    proptest! {
-        #![proptest_config(strategies::config())]
-
-        #[test]
-        fn a_run_of_rows_is_read_as_quick_xml_reads_it(parts in strategies::parts(), damage in strategies::damage()) {
-            let row = |Part { number, size, etag, modified, .. }: &Part| {
-                let (size, time) = (size.unwrap_or(0), modified.unwrap_or(Timestamp::EPOCH));
-                let etag = etag.as_ref().map_or("", ETag::as_str);
-                format!(
-                    "\n<Part><PartNumber>{number}</PartNumber><LastModified>{}</LastModified>\
-                     <ETag>&quot;{etag:0>32}&quot;</ETag><Size>{size}</Size></Part>",
-                    time.as_str()
-                )
-            };
-            let mut xml = (parts.iter().map(row).collect::<String>() + "<End/>").into_bytes();
-            if let Some((at, byte)) = damage {
-                *at.get_mut(&mut xml) = byte;
-            }
-            let (parts, taken) = fast(&xml);
-            prop_assert_eq!(parts, slow(taken));
-        }
+    /// What the fast path reads, and the bytes that it took it from.
+    fn fast(xml: &[u8]) -> Option<(Part, &[u8])> {
+        let (mut scan, mut part) = (Scan::new(xml), Part::default());
+        plain_part(&mut scan, &mut part).map(|()| (part, &xml[..xml.len() - scan.rest.len()]))
     }
 
     const FIELD: &str = concat!(
@@ -227,21 +191,13 @@ mod tests {
     );
 
     proptest! {
-        #![proptest_config(ProptestConfig {
-            cases: 5000, rng_seed: RngSeed::Fixed(2), failure_persistence: None, ..Default::default()
-        })]
+        #![proptest_config(strategies::config())]
 
         #[test]
-        fn the_fast_path_agrees_with_quick_xml(
-            fields in prop::collection::vec(FIELD, 0..4),
-            damage in prop::option::of(any::<(prop::sample::Index, u8)>()),
-        ) {
-            let mut xml = format!("<Part><PartNumber>7</PartNumber>{}</Part>", fields.concat()).into_bytes();
-            if let Some((at, byte)) = damage {
-                *at.get_mut(&mut xml) = byte;
+        fn the_fast_path_agrees_with_quick_xml(xml in strategies::rows("<Part><PartNumber>7</PartNumber>", FIELD, "</Part>")) {
+            if let Some((fast, taken)) = fast(&xml) {
+                prop_assert_eq!(Ok(fast), part(&Element::parse(taken).unwrap()));
             }
-            let (parts, taken) = fast(&xml);
-            prop_assert_eq!(parts, slow(taken));
         }
     }
 
@@ -249,6 +205,6 @@ mod tests {
     fn a_part_as_s3_writes_it_takes_the_fast_path() {
         let xml = b"<Part><PartNumber>12</PartNumber><LastModified>2024-02-29T01:02:03.000Z</LastModified>\
                     <ETag>&quot;0123456789abcdef0123456789abcdef&quot;</ETag><Size>5</Size></Part>";
-        assert_eq!(fast(xml).0.first().map(|part| (part.number, part.size)), Some((12, Some(5))));
+        assert_eq!(fast(xml).map(|(part, _)| (part.number, part.size)), Some((12, Some(5))));
     }
 }

@@ -6,11 +6,11 @@ use super::style::{encode_name, url_encoded, write_owner, write_storage_class};
 use crate::{
     model::{Bucket, ChecksumType, Context, ETag, ListParts, Owner, Part, PartNumber, PartsEnd, Result},
     protocol::{
-        part_listing::{
-            PartWriter,
-            rows::{Places, push_between, push_number, write_rows},
-        },
         request::Head,
+        rows::{
+            PartWriter,
+            write::{Places, push_between, push_number, write_rows},
+        },
         s3::{Profile, checksums, xml::Writer},
     },
 };
@@ -102,10 +102,10 @@ fn write_part(profile: &Profile, out: &mut Vec<u8>, part: &Part) -> Places {
 
 #[cfg(test)]
 proptest::proptest! {
-    #![proptest_config(crate::protocol::part_listing::strategies::config())]
+    #![proptest_config(crate::protocol::rows::strategies::config())]
 
     #[test]
-    fn copied_rows_equal_rows_written_one_by_one(parts in crate::protocol::part_listing::strategies::parts()) {
+    fn copied_rows_equal_rows_written_one_by_one(parts in crate::protocol::rows::strategies::parts()) {
         for profile in [&crate::protocol::s3::profile::S3, &crate::protocol::s3::profile::NOS] {
             let (mut copied, mut written) = (Vec::new(), Vec::new());
             write_rows(&mut copied, &parts, |out, part| write_part(profile, out, part));

@@ -28,18 +28,12 @@ pub struct Cursor<'r, 'a> {
     elements: usize,
     /// The current element is written `<Name/>`, so no end tag will come.
     is_empty: bool,
-    text: String,
 }
 
 impl<'r, 'a> Cursor<'r, 'a> {
     /// Starts in the element whose start tag has just been read.
-    pub fn new(reader: &'r mut Reader<&'a [u8]>) -> Self {
-        Self { reader, depth: 1, elements: 0, is_empty: false, text: String::new() }
-    }
-
-    /// How many bytes of the text are still to be read.
-    pub fn unread(&self) -> usize {
-        self.reader.get_ref().len()
+    pub fn new(reader: &'r mut Reader<&'a [u8]>, depth: usize) -> Self {
+        Self { reader, depth, elements: 0, is_empty: false }
     }
 
     /// Enters the current element's next child, or else leaves the element. Text on the way goes to `keep`.
@@ -79,24 +73,5 @@ impl<'r, 'a> Cursor<'r, 'a> {
             return Err(malformed(format_args!("it has over {MOST_ELEMENTS} elements or {DEEPEST} levels")));
         }
         Ok(Some(child))
-    }
-
-    /// Leaves the current element, and gives its own text.
-    pub fn text(&mut self) -> Result<&str> {
-        let mut text = std::mem::take(&mut self.text);
-        text.clear();
-        while self.next_child(|piece| text.push_str(piece))?.is_some() {
-            self.skip()?;
-        }
-        self.text = text;
-        Ok(&self.text)
-    }
-
-    /// Leaves the current element.
-    pub fn skip(&mut self) -> Result<()> {
-        while self.next_child(|_| ())?.is_some() {
-            self.skip()?;
-        }
-        Ok(())
     }
 }

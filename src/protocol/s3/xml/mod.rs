@@ -5,7 +5,7 @@ mod partial;
 mod reader;
 mod writer;
 
-pub use cursor::{Cursor, malformed};
-pub use partial::take_children;
-pub use reader::{Element, Take, flag, take_none, value};
+pub use cursor::malformed;
+pub use partial::{Rows, Xml, take_rows};
+pub use reader::Element;
 pub use writer::{DECLARATION, Writer, push_text};

@@ -6,14 +6,11 @@ use quick_xml::{
     events::{BytesDecl, Event},
 };
 
-use super::{Cursor, malformed};
+use super::cursor::{Cursor, malformed};
 use crate::{
     model::{Error, Result},
     protocol::wire::text::{self, excerpt},
 };
-
-/// Is offered an element by its name. It either reads the element to its end and returns true, or returns false.
-pub type Take<'a> = dyn FnMut(&str, &mut Cursor) -> Result<bool> + 'a;
 
 /// An element without its attributes or namespace. Names are matched without regard to case.
 #[derive(Debug, Default)]
@@ -23,37 +20,11 @@ pub struct Element {
     children: Vec<Element>,
 }
 
-/// The text of the element `name`, which may be empty but not unreadable.
-#[inline]
-pub fn value<T>(name: &str, text: &str, read: impl FnOnce(&str) -> Option<T>) -> Result<Option<T>> {
-    match text.trim() {
-        "" => Ok(None),
-        text => read(text).map(Some).ok_or_else(|| malformed(format_args!("{name} is {text:?}"))),
-    }
-}
-
-pub fn flag(name: &str, text: &str) -> Result<Option<bool>> {
-    match text.trim().to_ascii_lowercase().as_str() {
-        "" => Ok(None),
-        "true" | "1" => Ok(Some(true)),
-        "false" | "0" => Ok(Some(false)),
-        _ => Err(malformed(format_args!("{name} is neither true nor false"))),
-    }
-}
-
-pub fn take_none(_: &str, _: &mut Cursor) -> Result<bool> {
-    Ok(false)
-}
-
 pub fn names_other_encoding(declaration: &BytesDecl) -> bool {
     declaration.encoding().and_then(|name| name.ok()).is_some_and(|name| !name.to_ascii_lowercase().starts_with("utf"))
 }
 
 impl Element {
-    pub fn parse(document: &[u8]) -> Result<Self> {
-        Self::parse_without(document, &mut take_none)
-    }
-
     /// A client's document with one of these roots. Only the elements in `lists` may be repeated, since of
     /// any other the first alone would be read.
     pub fn parse_request(document: &[u8], roots: &[&str], lists: &[&str]) -> Result<Self> {
@@ -71,15 +42,14 @@ impl Element {
         Ok(root)
     }
 
-    /// Leaves out those of the root's children that are taken, such as the many rows of a listing.
-    pub fn parse_without(document: &[u8], take: &mut Take) -> Result<Self> {
+    pub fn parse(document: &[u8]) -> Result<Self> {
         let text = text::decode(document).map_err(malformed)?;
         let mut reader = Reader::from_str(&text);
         let mut root = None;
         loop {
             match reader.read_event().map_err(malformed)? {
                 Event::Start(start) if root.is_none() => {
-                    root = Some(Self::read_without(&mut reader, start.local_name().as_ref(), take)?)
+                    root = Some(Self::read_at(1, &mut reader, start.local_name().as_ref())?)
                 }
                 Event::Empty(empty) if root.is_none() => root = Some(Self::named(empty.local_name().as_ref())),
                 Event::Text(text) if text.trim().is_empty() => {}
@@ -99,27 +69,25 @@ impl Element {
         Self { name: name.into(), ..Self::default() }
     }
 
-    /// Reads the rest of an element whose start tag has just been read.
+    /// Reads the rest of a child of the root, whose start tag has just been read.
     pub fn read(reader: &mut Reader<&[u8]>, name: &str) -> Result<Self> {
-        Self::read_without(reader, name, &mut take_none)
+        Self::read_at(2, reader, name)
     }
 
-    fn read_without(reader: &mut Reader<&[u8]>, name: &str, take: &mut Take) -> Result<Self> {
+    fn read_at(depth: usize, reader: &mut Reader<&[u8]>, name: &str) -> Result<Self> {
         let mut children = Vec::new();
-        let element = Self::read_parent(&mut Cursor::new(reader), name, take, &mut children)?;
+        let element = Self::read_parent(&mut Cursor::new(reader, depth), name, &mut children)?;
         Ok(Self { children, ..element })
     }
 
     /// Its children are added to `finished`, from where each element takes just the room that it needs.
-    fn read_parent(cursor: &mut Cursor, name: &str, take: &mut Take, finished: &mut Vec<Self>) -> Result<Self> {
+    fn read_parent(cursor: &mut Cursor, name: &str, finished: &mut Vec<Self>) -> Result<Self> {
         let mut parent = Self::named(name);
         while let Some(tag) = cursor.next_child(|text| parent.text.push_str(text))? {
             let (name, first) = (tag.local_name(), finished.len());
-            if !take(name.as_ref(), cursor)? {
-                let mut child = Self::read_parent(cursor, name.as_ref(), &mut take_none, finished)?;
-                child.children = finished.split_off(first);
-                finished.push(child);
-            }
+            let mut child = Self::read_parent(cursor, name.as_ref(), finished)?;
+            child.children = finished.split_off(first);
+            finished.push(child);
         }
         Ok(parent)
     }
@@ -182,7 +150,8 @@ impl Element {
 
     /// A child that may be missing, but not unreadable.
     pub fn read_with<T>(&self, name: &str, read: impl FnOnce(&str) -> Option<T>) -> Result<Option<T>> {
-        self.child(name).map_or(Ok(None), |child| value(name, &child.text, read))
+        let read = |text| read(text).ok_or_else(|| malformed(format_args!("{name} is {text:?}")));
+        self.trimmed(name).map(read).transpose()
     }
 
     pub fn number<T: FromStr>(&self, name: &str) -> Result<Option<T>> {
@@ -194,7 +163,12 @@ impl Element {
     }
 
     pub fn as_flag(&self) -> Result<Option<bool>> {
-        flag(&self.name, &self.text)
+        match self.text.trim().to_ascii_lowercase().as_str() {
+            "" => Ok(None),
+            "true" | "1" => Ok(Some(true)),
+            "false" | "0" => Ok(Some(false)),
+            _ => Err(malformed(format_args!("{} is neither true nor false", self.name))),
+        }
     }
 
     pub fn flag(&self, name: &str) -> Result<Option<bool>> {

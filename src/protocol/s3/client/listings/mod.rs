@@ -9,11 +9,12 @@ use super::{key_rows::KeyRows, shape};
 use crate::{
     model::{Action, Error, Reply, Result, outside},
     protocol::{
+        rows::RowReader,
         s3::{
             Profile,
-            xml::{Cursor, Element, take_children},
+            xml::{Element, take_rows},
         },
-        upstream::{Draft, Reader, RowReader},
+        upstream::{Draft, Reader},
     },
 };
 
@@ -23,15 +24,15 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
     Some(match action {
         Action::ListObjects(list) => {
             objects::ask(profile, draft, list);
-            with_rows(profile, action, KeyRows::take_object, |root, rows| {
-                let root = rows.root_or_else(root, |root| shape::OBJECTS.require(root))?;
+            with_rows(profile, action, KeyRows::default(), |root, mut rows| {
+                let root = rows.finish(root, |root| shape::OBJECTS.require(root))?;
                 Ok(Reply::Objects(objects::read(profile, list, &root, rows.objects)?.into()))
             })
         }
         Action::ListObjectVersions(list) => {
             versions::ask(profile, draft, list);
-            with_rows(profile, action, KeyRows::take_version, |root, rows| {
-                let root = rows.root_or_else(root, |root| shape::VERSIONS.require_known(root))?;
+            with_rows(profile, action, KeyRows::of_versions(), |root, mut rows| {
+                let root = rows.finish(root, |root| shape::VERSIONS.require_known(root))?;
                 Ok(Reply::Versions(versions::read(list, &root, rows.versions)?.into()))
             })
         }
@@ -43,22 +44,19 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
     })
 }
 
-type TakeRow = fn(&mut KeyRows, &str, &mut Cursor) -> Result<bool>;
-
-/// Gives `read` the rows that `take` has read, and the rest of the document as a tree.
+/// Gives `read` the rows that have been taken, and the rest of the document as a tree.
 fn with_rows<'a>(
     profile: &'static Profile,
     action: &'a Action,
-    take: TakeRow,
+    rows: KeyRows,
     read: impl FnOnce(Option<Element>, KeyRows) -> Result<Reply> + Send + 'a,
 ) -> Reader<'a> {
-    Reader::Keys(Box::new(PageReader { profile, action, take, read, rows: KeyRows::default() }))
+    Reader::Keys(Box::new(PageReader { profile, action, read, rows }))
 }
 
 struct PageReader<'a, F> {
     profile: &'static Profile,
     action: &'a Action,
-    take: TakeRow,
     read: F,
     rows: KeyRows,
 }
@@ -66,13 +64,13 @@ struct PageReader<'a, F> {
 impl<F: FnOnce(Option<Element>, KeyRows) -> Result<Reply> + Send> RowReader for PageReader<'_, F> {
     fn take_rows(&mut self, document: &mut Vec<u8>) -> usize {
         let before = self.rows.count();
-        take_children(document, &mut |name, cursor| (self.take)(&mut self.rows, name, cursor));
+        take_rows(document, &mut self.rows);
         self.rows.count() - before
     }
 
     fn finish(self: Box<Self>, rest: &[u8]) -> Result<Reply> {
-        let Self { profile, action, take, read, mut rows } = *self;
-        let root = profile.root(action, rest, &mut |name, cursor| take(&mut rows, name, cursor))?;
+        let Self { profile, action, read, rows } = *self;
+        let root = profile.root(action, rest)?;
         read(root, rows).map_err(Error::in_reply)
     }
 }

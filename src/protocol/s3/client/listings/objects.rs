@@ -6,7 +6,7 @@ use crate::{
     protocol::{
         s3::{Profile, xml::Element},
         upstream::Draft,
-        wire::percent,
+        wire::{percent, text::has_any},
     },
 };
 
@@ -25,7 +25,7 @@ pub fn ask(profile: &Profile, draft: &mut Draft, list: &ListObjects) {
 
 pub fn read(profile: &Profile, list: &ListObjects, root: &Element, mut objects: ObjectRows) -> Result<ObjectPage> {
     let listing = Listing::new(root)?;
-    if listing.url_encoded {
+    if listing.url_encoded && has_any(objects.joined_keys(), |byte| (byte == b'%') | (byte == b'+')) {
         objects.rewrite_keys(percent::decode_form)?;
     }
     let prefixes = listing.prefixes()?;

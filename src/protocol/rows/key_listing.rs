@@ -8,7 +8,7 @@ use crate::model::{Reply, Result};
 /// Text is read in batches that stay in the processor's cache.
 const BATCH_BYTES: usize = 16 << 10;
 /// Less than this is not worth a reading of its own.
-const FEWEST_BYTES: usize = 2 << 10;
+const FEWEST_BYTES: usize = 1 << 10;
 /// More than this is left for the end, when its rows are counted in the memory budget before they are built.
 const MOST_BYTES: usize = 128 << 10;
 /// Twice any real page. Further rows stay in the document, where its limits count them.
@@ -83,6 +83,6 @@ mod tests {
         (0..1000).for_each(|_| listing.feed(&[b' '; 1 << 10]));
         assert_eq!(listing.unread().len(), 1000 << 10);
         drop(listing);
-        assert_eq!(offered, [2, 4, 8, 16, 32, 64, 128]);
+        assert_eq!(offered, [1, 2, 4, 8, 16, 32, 64, 128]);
     }
 }

@@ -1,11 +1,11 @@
-//! Parts and damage for the property tests of readers and writers.
+//! Parts and rows for the property tests of readers and writers.
 
 use proptest::{prelude::*, sample::Index, test_runner::RngSeed};
 
 use crate::model::{ETag, Part, Timestamp};
 
 pub fn config() -> ProptestConfig {
-    ProptestConfig { cases: 1000, rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..Default::default() }
+    ProptestConfig { cases: 3000, rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..Default::default() }
 }
 
 /// Mostly parts that are laid out alike, with changes of width, size and form between them.
@@ -35,7 +35,15 @@ pub fn parts() -> impl Strategy<Value = Vec<Part>> {
     prop::collection::vec(part, 0..24)
 }
 
-/// One byte to overwrite, often with a digit, which the pattern is most likely to let through.
-pub fn damage() -> impl Strategy<Value = Option<(Index, u8)>> {
-    prop::option::of((any::<Index>(), prop_oneof![any::<u8>(), b'0'..=b'9']))
+/// Rows whose fields are drawn from `field`, after those in `start`. One byte may then be overwritten.
+pub fn rows(start: &'static str, field: &'static str, end: &'static str) -> impl Strategy<Value = Vec<u8>> {
+    let byte = prop_oneof![any::<u8>(), prop::sample::select(&b"0019-,\"\\<>&{} \n"[..])];
+    let damage = prop::option::of((any::<Index>(), byte));
+    (prop::collection::vec(field, 0..4), damage).prop_map(move |(fields, damage)| {
+        let mut row = [start, &fields.concat(), end].concat().into_bytes();
+        if let Some((at, byte)) = damage {
+            *at.get_mut(&mut row) = byte;
+        }
+        row
+    })
 }
