@@ -22,8 +22,10 @@ def main() -> None:
     cores = sorted(os.sched_getaffinity(0))
     if len(cores) < 2:
         raise Failure("the benchmark needs two cores")
-    needs_partway = any("partway" in work.contenders for work in chosen.work.values())
-    partway = partway_binary(keep_symbols=chosen.plan.perf_file is not None) if needs_partway else None
+    entered = {name for work in chosen.work.values() for name in work.contenders}
+    keep_symbols = chosen.plan.perf_file is not None
+    partway = binary("partway", "PARTWAY_BIN", keep_symbols) if "partway" in entered else None
+    bare_relay = binary("bare-relay", "BARE_RELAY_BIN", keep_symbols) if "hyper" in entered else None
 
     # The last core, because neighbouring numbers are often two threads of one.
     load_core, proxy_core = cores[0], cores[-1]
@@ -42,7 +44,7 @@ def main() -> None:
             "shared": f"{load_core}",
             "both": f"{load_core},{proxy_core}",
         }
-        rig = Rig(upstream, lists, Path(scratch), partway)
+        rig = Rig(upstream, lists, Path(scratch), partway, bare_relay)
         for heat in HEATS:
             if cases := {name: work for name in heat if isinstance(work := chosen.work.get(name), Case)}:
                 results.speed.update(speed.measure(cases, rig, chosen.plan))
@@ -52,15 +54,16 @@ def main() -> None:
     print(report.markdown(results, chosen.plan))
 
 
-def partway_binary(keep_symbols: bool) -> Path:
-    if named := os.environ.get("PARTWAY_BIN"):
+def binary(name: str, variable: str, keep_symbols: bool) -> Path:
+    if named := os.environ.get(variable):
         if not (os.path.isfile(named) and os.access(named, os.X_OK)):
-            raise Failure(f"PARTWAY_BIN is {named}, which is not a program")
+            raise Failure(f"{variable} is {named}, which is not a program")
         return Path(named).resolve()
     env = os.environ | ({"CARGO_PROFILE_RELEASE_STRIP": "false"} if keep_symbols else {})
-    if subprocess.run(["cargo", "build", "--release", "--locked"], cwd=REPOSITORY, env=env, check=False).returncode:
+    build = ["cargo", "build", "--release", "--locked", "--features", "bare-relay", "--bin", name]
+    if subprocess.run(build, cwd=REPOSITORY, env=env, check=False).returncode:
         raise Failure("the build failed")
-    return REPOSITORY / os.environ.get("CARGO_TARGET_DIR", "target") / "release" / "partway"
+    return REPOSITORY / os.environ.get("CARGO_TARGET_DIR", "target") / "release" / name
 
 
 if __name__ == "__main__":

@@ -6,7 +6,8 @@ from .client import Dialect
 from .contenders import Cores
 from .work import Get, ListKeys, ListParts, Put, Work
 
-WITH_NJS = ("partway", "nginx", "njs")
+WITH_HYPER = ("partway", "nginx", "hyper")
+WITH_NJS = (*WITH_HYPER, "njs")
 WITH_RCLONE = ("partway", "nginx", "rclone")
 
 
@@ -57,8 +58,8 @@ HEATS = [
     },
     {
         "keys-100": Case("ListObjectsV2, 100 keys", ListKeys(100)),
-        "keys-1000": Case("ListObjectsV2, 1,000 keys", ListKeys(1000)),
-        "reverse-keys": Case("Reverse object listing, 1,000 keys", ListKeys(1000), client="qingstor"),
+        "keys-1000": Case("ListObjectsV2, 1,000 keys", ListKeys(1000), WITH_HYPER),
+        "reverse-keys": Case("Reverse object listing, 1,000 keys", ListKeys(1000), WITH_HYPER, "qingstor"),
     },
     # wrk and the origin count too: either everything shares one core, or everything fits on two.
     {

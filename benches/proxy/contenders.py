@@ -26,6 +26,7 @@ class Rig:
     core_lists: dict[Cores, str]
     scratch: Path
     partway: Path | None
+    bare_relay: Path | None
     tls: bool = False
     cores: Cores = "own"
 
@@ -48,8 +49,8 @@ class Proxy:
 
     @property
     def dialect(self) -> Dialect:
-        """The relay is asked in the upstream's dialect, though with the same headers as the others."""
-        return UPSTREAM_OF[self.client] if self.name == "nginx" else self.client
+        """A relay is asked in the upstream's dialect, though with the same headers as the others."""
+        return UPSTREAM_OF[self.client] if self.name in ("nginx", "hyper") else self.client
 
     def sign(self, request: Request) -> Request:
         return request.signed(self.client, self.server.port)
@@ -100,6 +101,11 @@ def _relay(rig: Rig, client: Dialect, folder: Path) -> AbstractContextManager[Se
     return nginx("relay.conf", values, rig.proxy_cores, free_ports(1)[0], folder)
 
 
+def _hyper(rig: Rig, client: Dialect, folder: Path) -> AbstractContextManager[Server]:
+    port = free_ports(1)[0]
+    return serving([str(rig.bare_relay), str(port), str(rig.upstream(client)[1])], {}, rig.proxy_cores, port, folder)
+
+
 def _njs(rig: Rig, client: Dialect, folder: Path) -> AbstractContextManager[Server]:
     values = {"origin_port": rig.origin.ports[UPSTREAM_OF[client]], "client_dialect": client}
     return nginx("translate.conf", values, rig.proxy_cores, free_ports(1)[0], folder)
@@ -127,6 +133,7 @@ def _rclone(rig: Rig, client: Dialect, folder: Path) -> AbstractContextManager[S
 CONTENDERS: dict[str, Callable[[Rig, Dialect, Path], AbstractContextManager[Server]]] = {
     "partway": _partway,
     "nginx": _relay,
+    "hyper": _hyper,
     "njs": _njs,
     "rclone": _rclone,
 }

@@ -14,6 +14,7 @@ from .speed import Plan
 WORK: dict[str, Case | Scene] = {**CASES, **SCENES}
 GROUPS = {
     "listings": ["parts-3", "parts-999", "reverse-3", "reverse-999"],
+    "rows": ["parts-3", "parts-999", "keys-1000", "reverse-keys"],
     "transfers": ["get-64", "put-64"],
     "tls": ["tls-parts-3", "tls-get-small", "tls-get-64"],
     "memory": list(SCENES),
@@ -54,8 +55,8 @@ def _parser() -> argparse.ArgumentParser:
     groups = [f"  {name:20}{' '.join(members)}" for name, members in GROUPS.items()]
     parser = argparse.ArgumentParser(
         prog="benches/run",
-        description="Measures Partway against nginx and rclone. Progress goes to stderr, and Markdown to stdout.\n"
-        "A wrong reply fails the run; a missed target is reported. Set PARTWAY_BIN to skip the build.",
+        description="Measures Partway against other proxies. Progress goes to stderr, and Markdown to stdout.\n"
+        "A wrong reply fails the run; a missed target is reported. PARTWAY_BIN and BARE_RELAY_BIN skip the builds.",
         epilog="\n".join(["work:", *work, "", "groups:", *groups]),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )

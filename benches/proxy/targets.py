@@ -9,8 +9,8 @@ from .data import MIB
 from .memory import SCENES
 from .speed import Result
 
-TIMES_NGINX = {"parts-3": 1.3, "parts-999": 3, "paged-1000": 3, "keys-1000": 6, "get-64": 1.2, "put-64": 1.2}
-TIMES_NGINX |= {"tls-parts-3": 1.1, "tls-get-small": 1.15, "tls-get-64": 1}
+TIMES_NGINX = {"parts-3": 1.3, "parts-999": 3, "paged-1000": 3, "keys-1000": 5, "get-64": 1.2, "put-64": 1.2}
+TIMES_NGINX |= {"tls-parts-3": 1.1, "tls-get-small": 1.15, "tls-get-64": 1, "reverse-keys": 8}
 FORWARD_OF = {"reverse-3": "parts-3", "reverse-999": "parts-999"}
 TIMES_FORWARD = 1.5
 RESIDENT_MIB = {"memory-idle": 12, "memory-upload": 32, "memory-connections": 64}
