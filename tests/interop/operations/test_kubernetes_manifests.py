@@ -1,6 +1,7 @@
 """The rendered manifests are valid, and agree with each other and with the gateway's configuration."""
 
 import os
+import re
 import shutil
 import tomllib
 from contextlib import ExitStack
@@ -237,3 +238,27 @@ def test_the_components_etcd_forms_a_cluster_in_which_the_gateway_locks(locked, 
         variables |= {"PARTWAY_UPSTREAM_SECRET_ACCESS_KEY": standin.secret_key}
         check = [os.environ["PARTWAY_BIN"], "check", "--anonymous", "sign", "--upstream", standin.url]
         assert "etcd grants a lock through each of its 3 URL(s)" in run(*check, **variables)
+
+
+def test_the_migration_job_has_the_gateways_settings_and_may_call_it(tmp_path):
+    manual = (DEPLOY.parent / "docs/migration.md").read_text()
+    shutil.copytree(DEPLOY, tmp_path / "deploy")
+    (tmp_path / "moving").mkdir()
+    for name in ("kustomization.yaml", "partway.toml"):
+        (tmp_path / "moving" / name).write_text(re.search(rf"# (?:moving/)?{name}\n(.*?)```", manual, re.DOTALL)[1])
+    manifests = kustomize(tmp_path / "moving")
+    validate(manifests, "1.29")
+    named = {(each["kind"], each["metadata"]["name"]): each for each in manifests}
+    pod, gateway = only(manifests, "Job")["spec"]["template"], gateway_container(manifests)
+    (container,) = pod["spec"]["containers"]
+    bucket, *variables = container["env"]
+    assert named["ConfigMap", bucket["valueFrom"]["configMapKeyRef"]["name"]]["data"] == {"bucket": "photos"}
+    assert variables == gateway["env"]
+    assert pod["spec"]["volumes"] == pod_template(manifests)["spec"]["volumes"]
+    assert all(container[field] == gateway[field] for field in ("image", "volumeMounts", "securityContext"))
+    service = named["Service", "partway"]["spec"]
+    assert f"http://partway:{service['ports'][0]['port']}" in container["args"]
+    assert not selects(service["selector"], pod)
+    assert selects(
+        named["NetworkPolicy", "partway"]["spec"]["ingress"][0]["from"][0]["podSelector"]["matchLabels"], pod
+    )
