@@ -131,7 +131,7 @@ async fn ten_thousand_indented_parts_are_checked_across_the_upstreams_pages() {
     let rows: String = (1..=10000).map(row).collect();
     let answer = upload.send_complete(format!("<CompleteMultipartUpload>\n{rows}</CompleteMultipartUpload>")).await;
     upload.assert_completed(&answer, &etag_of_listed(&Vec::from_iter(1..=10000)));
-    assert_eq!(mock.take().len(), 11);
+    assert_eq!(mock.take().len(), 12);
 }
 
 #[tokio::test]

@@ -126,8 +126,10 @@ async fn no_cap_on_a_page_hides_a_part() {
     for (inclusive, page_count) in [(false, false), (false, true), (true, false), (true, true)] {
         let rig = rig().await;
         for cap in 1..=12 {
-            let (parts, reading) =
-                ([0, 1, 2, 3, 5, 8, 9, 10, 40, 41], Reading { inclusive, page_count, page_lengths: vec![cap] });
+            let (parts, reading) = (
+                [0, 1, 2, 3, 5, 8, 9, 10, 40, 41],
+                Reading { inclusive, page_count, page_lengths: vec![cap], ..Reading::default() },
+            );
             rig.store(parts, &reading);
             assert_eq!(xml_page(&list(&rig.client, "").await), (parts.to_vec(), false, 41), "{reading:?}");
         }

@@ -43,17 +43,6 @@ async fn the_marker_is_exclusive_and_count_is_the_total_on_every_page() {
 }
 
 #[tokio::test]
-async fn a_listing_costs_one_call_for_each_thousand_stored_parts() {
-    let rig = rig("", []).await;
-    for (stored, expected_calls) in [(0, 1), (3, 1), (1000, 1), (1001, 2), (10000, 10)] {
-        rig.store(1..=stored, &Reading::default());
-        let page = Vec::from_iter(0..stored.min(1000));
-        assert_eq!(json_page(&list(&rig.client, "").await), (page, stored as usize));
-        assert_eq!(calls(&rig.mock).len(), expected_calls, "{stored} parts");
-    }
-}
-
-#[tokio::test]
 async fn a_bad_parameter_is_refused_without_a_call() {
     let rig = rig("", [1]).await;
     for query in ["&limit=1001", "&limit=-1", "&limit=few", "&part_number_marker=-1", "&part_number_marker=x"] {

@@ -13,6 +13,7 @@ mod list_parts_on_s3;
 mod list_uploads;
 mod paging_property;
 mod parts_sent_twice;
+mod round_trips;
 mod streaming;
 mod upload_life;
 mod upstream_signatures;

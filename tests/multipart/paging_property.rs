@@ -9,8 +9,8 @@ use proptest::{
 };
 
 use crate::{
-    kit::{listing::*, setup},
-    support::Setup,
+    kit::{listing::*, setup, upload::Upload},
+    support::{Setup, md5_hex},
 };
 
 #[derive(Clone, Debug)]
@@ -29,6 +29,7 @@ fn reading(page_length: RangeInclusive<usize>) -> impl Strategy<Value = Reading>
         inclusive,
         page_count,
         page_lengths,
+        ..Reading::default()
     })
 }
 
@@ -130,4 +131,65 @@ fn qingstor_clients_page_through_s3_with_kept_numbers() {
 #[test]
 fn qingstor_clients_page_through_qingstor() {
     check(setup("qingstor", "qingstor"), 0..=10000, 0, 150, 4);
+}
+
+/// Runs of parts and gaps of every length, most of which end near a multiple of 1000, where pages meet.
+fn runs() -> impl Strategy<Value = Vec<u32>> {
+    let near_seam = (1..=10u32, 0..14u32).prop_map(|(page, offset)| (page * 1000 + 3 - offset).min(10000));
+    let gap = (prop_oneof![3 => near_seam, 1 => 1..=10000u32], prop_oneof![4 => 1..4u32, 1 => 1..2500u32]);
+    (vec(gap, 0..6), prop_oneof![Just(10000), 1990..2010u32, 1000..=10000u32]).prop_map(|(gaps, last)| {
+        (1..=last).filter(|part| !gaps.iter().any(|(start, length)| (*start..start + length).contains(part))).collect()
+    })
+}
+
+/// A Complete without ETags is right only if the gateway has met every part, and `count` only if it met each once.
+fn check_whole(upstream: &'static str, cases: u32, stages: bool) {
+    use StrayMarker::*;
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    let small_parts = if stages { "stage" } else { "refuse" };
+    let setup = setup("qingstor", upstream).upstream(&format!("part_numbers = 'keep'\nsmall_parts = '{small_parts}'"));
+    let rigs = [(); 2].map(|()| runtime.block_on(Rig::start(setup.clone())));
+    let stray_marker = prop::sample::select(&[GoesOn, EndsListing, StartsOver, Fails][..]);
+    let lengths = prop_oneof![2 => Just(vec![]), 1 => vec(prop_oneof![3 => Just(1000), 1 => 1..1000usize], 1..5)];
+    let strategy = (runs(), any::<(bool, bool)>(), lengths, stray_marker, 0..10000u32);
+    let config = Config { cases, rng_seed: RngSeed::Fixed(28), failure_persistence: None, ..Config::default() };
+    let run =
+        |(parts, (inclusive, page_count), mut page_lengths, stray_marker, marker): (Vec<u32>, _, Vec<_>, _, _)| {
+            let (rig, inclusive) = (&rigs[usize::from(page_count)], inclusive && upstream == "qingstor");
+            // An inclusive marker is one higher than a part, so it has to work where it names none.
+            let stray_marker = if inclusive { GoesOn } else { stray_marker };
+            page_lengths.splice(..0, page_lengths.first().map(|_| 1000));
+            let reading = Reading { inclusive, page_count, page_lengths, stray_marker };
+            rig.store(parts.iter().copied().filter(|_| !stages), &reading);
+            rig.stage(parts.iter().copied());
+            let answer = runtime.block_on(list(&rig.client, &format!("&part_number_marker={marker}")));
+            let page = parts.iter().copied().filter(|part| *part > marker).take(1000).collect();
+            prop_assert_eq!(json_page(&answer), (page, parts.len()));
+            if !stages && !parts.is_empty() {
+                let named =
+                    serde_json::Value::from_iter(parts.iter().map(|part| serde_json::json!({"part_number": part})));
+                let answer = runtime
+                    .block_on(Upload::assumed(&rig.client).send_complete(format!("{{\"object_parts\":{named}}}")));
+                let digests = hex::decode(String::from_iter(parts.iter().copied().map(tag))).unwrap();
+                let etag = format!("\"{}-{}\"", md5_hex(digests), parts.len());
+                prop_assert_eq!(answer.header("etag"), Some(&*etag));
+            }
+            Ok(())
+        };
+    TestRunner::new(Config { max_shrink_iters: 20, ..config }).run(&strategy, run).unwrap();
+}
+
+#[test]
+fn pages_that_are_fetched_together_give_every_part_of_s3_once() {
+    check_whole("s3", 24, false);
+}
+
+#[test]
+fn pages_that_are_fetched_together_give_every_part_of_qingstor_once() {
+    check_whole("qingstor", 32, false);
+}
+
+#[test]
+fn pages_that_are_fetched_together_give_every_staged_part_once() {
+    check_whole("s3", 12, true);
 }

@@ -129,3 +129,13 @@ async fn any_other_replica_does_not_guess() {
     one.complete_without_tags(&[(1, "c")]).await.ok();
     assert!(store.completed_with("c"));
 }
+
+#[tokio::test]
+async fn the_latest_sending_is_found_where_pages_that_were_fetched_together_meet() {
+    for again in [1000, 1998, 1999, 2000, 2997, 2998] {
+        let sendings = (1..=3100).map(|number| (number, 1, "old")).chain([(again, 2, "older"), (again, 3, "young")]);
+        let store = Store::holding(sendings).await;
+        Upload::assumed(&store.gateway("qingstor")).complete_without_tags(&[(again, "young")]).await.ok();
+        assert!(store.completed_with("young"), "{again}");
+    }
+}

@@ -1,12 +1,12 @@
 //! The hidden objects of one upload. Their names are a stored format.
 
-use futures_util::{StreamExt, TryStreamExt, stream};
+use futures_util::{FutureExt, StreamExt, TryStreamExt, stream};
 use ring::digest::{Context as Hasher, SHA256};
 use serde_json::{Value, json};
 
 use crate::{
     bridge::common::{
-        Call, Keys, RESERVED_PREFIX, parts,
+        Call, Keys, RESERVED_PREFIX, ReadAhead, parts,
         versioning::{self, Support},
     },
     model::{
@@ -139,10 +139,10 @@ impl Area {
 
     /// In the client's numbering.
     pub async fn parts(&self) -> Result<Vec<Part>> {
-        let (mut staged, mut next) = (Vec::new(), Some(ObjectMarker::default()));
-        while let Some(marker) = next {
-            let page = self.page(marker, PAGE).await?;
-            for (key, &ObjectEntry { size, ref etag, modified, .. }) in page.objects.iter() {
+        let (mut staged, mut ahead) = (Vec::new(), ReadAhead::default());
+        let (mut page, mut known) = (self.page(ObjectMarker::default(), PAGE).await?, 0);
+        loop {
+            for (key, &ObjectEntry { size, ref etag, modified, .. }) in page.objects.iter().skip(known) {
                 let name = &key[self.prefix.len()..];
                 match name.parse().ok().and_then(|number| self.call.numbering().to_client(number)) {
                     Some(number) => {
@@ -153,10 +153,25 @@ impl Area {
                 }
             }
             self.call.context.keep_memory(staged.len() as u64 * parts::BYTES_PER_HELD_PART)?;
-            next = page.next;
+            let Some(next) = page.next.take() else { break };
+            (page, known) = match Box::pin(self.early_page(&mut ahead, &page)).await {
+                Some(early) => early,
+                None => (self.page(next, PAGE).await?, 0),
+            };
         }
         staged.sort_by_key(|part| part.number);
         Ok(staged)
+    }
+
+    /// A page that holds the last key of `before`, and how many of its rows reach up to that key.
+    async fn early_page(&self, ahead: &mut ReadAhead<ObjectPage>, before: &ObjectPage) -> Option<(ObjectPage, usize)> {
+        let last = before.objects.last_key()?;
+        let due = last[self.prefix.len()..].parse::<PartNumber>().ok()?.checked_sub(1)?;
+        let after = |number| ObjectMarker { after: format!("{}{number:05}", self.prefix), cursor: None };
+        ahead.fetch(&self.call, (due, PAGE - 1), u64::MAX, |number| self.page(after(number), PAGE).boxed()).await;
+        let known = |page: &ObjectPage| page.objects.keys().position(|key| key == last).map(|index| index + 1);
+        let (_, page) = ahead.take(due, |_, page| known(page).is_some())?;
+        known(&page).map(|known| (page, known))
     }
 
     /// Only for an upload that has ended.

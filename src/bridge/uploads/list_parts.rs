@@ -7,12 +7,16 @@ use std::sync::{
     atomic::{AtomicBool, Ordering::Relaxed},
 };
 
+use futures_util::FutureExt;
+
 use super::{
-    abort_date, list_uploads,
+    abort_date,
+    early_page::EarlyPage,
+    list_uploads,
     sent_parts::{Sendings, SentParts},
 };
 use crate::{
-    bridge::common::{Call, Numbering, parts},
+    bridge::common::{Call, Numbering, ReadAhead, parts},
     model::{
         Action, Error, ErrorKind, LAST_PART, ListParts, Part, PartEvent, PartListing, PartNumber, PartStream, PartsEnd,
         Reply, Result, UploadRef, next_event,
@@ -93,6 +97,9 @@ struct Pager {
     /// The upstream has listed one number twice.
     repeats_parts: bool,
     page: Page,
+    /// How many more parts the listing is likely to need, if the upstream has shown that there are more.
+    wanted: u64,
+    ahead: ReadAhead<EarlyPage>,
 }
 
 /// What one upstream reply has shown so far.
@@ -126,6 +133,8 @@ impl Pager {
             inclusive: false,
             repeats_parts: false,
             page: Page::default(),
+            wanted: 0,
+            ahead: ReadAhead::default(),
         }
     }
 
@@ -146,6 +155,25 @@ impl Pager {
         Action::ListParts(ListParts::rows(upload, marker, asked))
     }
 
+    async fn next_page(&mut self, call: &Call, upload: &UploadRef, last_end: &PartsEnd) -> Result<PartStream> {
+        // Where an upstream cuts its pages short, nothing tells where the next ones begin.
+        let was_full = self.page.rows + self.page.unsettled.len() as u64 >= self.page_size.into();
+        // Without `IsTruncated` the marker may be inclusive, and then a page brings one part fewer.
+        let stride = (self.page.new_rows as u32).saturating_sub(last_end.truncated.is_none().into());
+        let (request, asked) = (self.next_request(upload), self.page_size);
+        if let Some((due, reached)) = self.page.marker.zip(self.reached) {
+            let wanted = if was_full && stride > asked / 2 { std::mem::take(&mut self.wanted) } else { 0 };
+            let page = |marker| EarlyPage::fetch(call, ListParts::rows(upload, Some(marker), asked)).boxed();
+            self.ahead.fetch(call, (due, stride), wanted, page).await;
+            if let Some((marker, page)) = self.ahead.take(due, |marker, page| page.goes_on_from(reached, marker == due))
+            {
+                (self.page.marker, self.page.asked) = (Some(marker), asked);
+                return Ok(page.events());
+            }
+        }
+        Ok(call.ask(request).await?.parts()?.events)
+    }
+
     fn stream(mut self, lister: Arc<Lister>, call: Call, upload: UploadRef, mut events: PartStream) -> PartStream {
         Box::pin(async_stream::try_stream! {
             let sendings = lister.sent_parts.of(&call.bucket, &upload);
@@ -164,7 +192,7 @@ impl Pager {
                     yield PartEvent::End(end);
                     break;
                 }
-                events = call.ask(self.next_request(&upload)).await?.parts()?.events;
+                events = Box::pin(self.next_page(&call, &upload, &end)).await?;
             }
         })
     }
@@ -259,15 +287,36 @@ impl Pager {
         let total = end.count.filter(|_| self.from_start && counts_are_totals.load(Relaxed));
         self.promised = self.promised.or(total);
         let page_is_full = self.room == 0 && self.reached >= self.after;
-        let (truncated, count) = match self.more_upstream(end, total)? {
+        let more = self.more_upstream(end, total)?;
+        let (truncated, count) = match more.or(self.count_exceeds_numbers(end).then_some(true)) {
             Some(false) => (self.overflowed, self.met),
             Some(true) if page_is_full && !self.needs_total => (true, self.met),
             Some(true) if page_is_full && total.is_some() => (true, total.unwrap_or(self.met)),
             None if self.overflowed && !self.needs_total => (true, self.met),
-            _ => return Ok(false),
+            _ => {
+                let has_more = more == Some(true) || self.met > self.page_size.into();
+                self.wanted = if has_more { self.still_wanted(total) } else { 0 };
+                return Ok(false);
+            }
         };
         (end.truncated, end.count) = (Some(truncated), Some(count));
         Ok(true)
+    }
+
+    /// The numbers from 0 to the last one met are too few for the upload's total, whatever gaps they have.
+    fn count_exceeds_numbers(&self, end: &PartsEnd) -> bool {
+        let room_so_far = self.reached.map_or(0, |reached| u64::from(reached) + 1);
+        end.count.is_some_and(|count| count > self.page.rows && count > room_so_far)
+    }
+
+    fn still_wanted(&self, total: Option<u64>) -> u64 {
+        let before_page = self.after.zip(self.reached).map_or(0, |(after, reached)| after.saturating_sub(reached));
+        let for_page = u64::from(before_page) + u64::from(self.room);
+        match total {
+            Some(total) => for_page.min(total.saturating_sub(self.met)),
+            None if self.needs_total => u64::MAX,
+            None => for_page,
+        }
     }
 
     /// Whether the upstream has parts beyond those met, if this reply settles it.

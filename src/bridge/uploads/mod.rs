@@ -3,6 +3,7 @@
 mod abort_date;
 mod checksums;
 mod complete;
+mod early_page;
 mod list_parts;
 mod list_uploads;
 mod sent_parts;

@@ -14,13 +14,30 @@ pub struct Reading {
     pub page_count: bool,
     /// The most rows of each reply, in rotation. Empty means as many as were asked for.
     pub page_lengths: Vec<usize>,
+    pub stray_marker: StrayMarker,
+}
+
+/// What an upstream makes of a marker that names no part.
+#[derive(Clone, Copy, Debug, Default)]
+pub enum StrayMarker {
+    #[default]
+    GoesOn,
+    EndsListing,
+    StartsOver,
+    Fails,
 }
 
 /// Each pairing of marker and count, with full pages and with short ones.
 pub fn readings() -> Vec<Reading> {
     let shapes = [(false, vec![]), (true, vec![]), (false, vec![2, 1, 300]), (true, vec![2, 1, 300])];
-    let with =
-        |inclusive| shapes.clone().map(|(page_count, page_lengths)| Reading { inclusive, page_count, page_lengths });
+    let with = |inclusive| {
+        shapes.clone().map(|(page_count, page_lengths)| Reading {
+            inclusive,
+            page_count,
+            page_lengths,
+            ..Reading::default()
+        })
+    };
     [with(false), with(true)].concat()
 }
 
@@ -61,6 +78,7 @@ pub fn xml_listing(numbers: &[u32], truncated: bool) -> String {
 #[derive(Default)]
 struct Stored {
     parts: Vec<u32>,
+    staged: Vec<u32>,
     reading: Reading,
     replies: usize,
 }
@@ -74,12 +92,31 @@ impl Stored {
         let number = |name| seen.parameter(name).map(|value| value.parse::<u32>().unwrap());
         let limit = Some(number(limit).unwrap_or(1000) as usize).filter(|limit| *limit <= 1000)?;
         let first = number(marker).map_or(0, |marker| marker + u32::from(!self.reading.inclusive));
+        let first = match self.reading.stray_marker {
+            _ if number(marker).is_none_or(|marker| self.parts.binary_search(&marker).is_ok()) => first,
+            StrayMarker::GoesOn => first,
+            StrayMarker::EndsListing => u32::MAX,
+            StrayMarker::StartsOver => 0,
+            StrayMarker::Fails => return None,
+        };
         let most = self.reading.page_lengths.iter().cycle().nth(self.replies).map_or(limit, |most| limit.min(*most));
         self.replies += 1;
         let later = &self.parts[self.parts.partition_point(|part| *part < first)..];
         let rows = &later[..most.min(later.len())];
         let count = if self.reading.page_count { rows.len() } else { self.parts.len() };
         Some(if is_json { json_listing(rows, count) } else { xml_listing(rows, rows.len() < later.len()) })
+    }
+
+    /// An S3 listing of the staged parts, whose token is the next part's number.
+    fn list_staged(&self, seen: &Seen, prefix: &str) -> String {
+        let after = seen.parameter("start-after").map(|key| key[prefix.len()..].parse::<u32>().unwrap() + 1);
+        let first = seen.parameter("continuation-token").map(|token| token.parse().unwrap()).or(after).unwrap_or(0);
+        let later = &self.staged[self.staged.partition_point(|part| *part < first)..];
+        let (rows, rest) = later.split_at(later.len().min(seen.parameter("max-keys").unwrap().parse().unwrap()));
+        let row = |number: &u32| format!("<Contents><Key>{prefix}{number:05}</Key><Size>1</Size></Contents>");
+        let token = rest.first().map(|next| format!("<NextContinuationToken>{next}</NextContinuationToken>"));
+        let (rows, more, token) = (String::from_iter(rows.iter().map(row)), token.is_some(), token.unwrap_or_default());
+        format!("<ListBucketResult><KeyCount/><IsTruncated>{more}</IsTruncated>{token}{rows}</ListBucketResult>")
     }
 }
 
@@ -94,17 +131,25 @@ impl Rig {
     pub async fn start(setup: Setup) -> Self {
         let stored = Arc::<Mutex<Stored>>::default();
         let shared = stored.clone();
-        let mock = Mock::start(move |seen| match seen.parameter("lifecycle") {
-            Some(_) => reply(404, &[], ""),
-            None => shared.lock().unwrap().list(seen).map_or_else(|| reply(400, &[], ""), |body| reply(200, &[], body)),
+        let mock = Mock::start(move |seen| match (seen.method.as_str(), seen.parameter("prefix")) {
+            _ if seen.method == "HEAD" || seen.parameter("lifecycle").is_some() => reply(404, &[], ""),
+            ("POST", _) if seen.parameter("upload_id").is_some() => reply(201, &[], ""),
+            ("POST", _) => reply(200, &[], "<CompleteMultipartUploadResult/>"),
+            (_, Some(prefix)) => reply(200, &[], shared.lock().unwrap().list_staged(seen, &prefix)),
+            _ => shared.lock().unwrap().list(seen).map_or_else(|| reply(400, &[], ""), |body| reply(200, &[], body)),
         })
         .await;
         Self { client: setup.before(mock.address), mock, stored }
     }
 
     pub fn store(&self, parts: impl IntoIterator<Item = u32>, reading: &Reading) {
-        *self.stored.lock().unwrap() = Stored { parts: Vec::from_iter(parts), reading: reading.clone(), replies: 0 };
+        *self.stored.lock().unwrap() =
+            Stored { parts: Vec::from_iter(parts), reading: reading.clone(), ..Stored::default() };
         self.mock.take();
+    }
+
+    pub fn stage(&self, parts: impl IntoIterator<Item = u32>) {
+        self.stored.lock().unwrap().staged = Vec::from_iter(parts);
     }
 }
 

@@ -3,6 +3,7 @@
 pub mod listing;
 pub mod process;
 pub mod raw;
+pub mod rounds;
 pub mod signer;
 pub mod upload;
 
