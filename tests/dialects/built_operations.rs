@@ -122,7 +122,7 @@ async fn metadata_given_at_complete_reaches_an_object_larger_than_a_nos_put() {
     const SIZE: usize = (100 << 20) + 1;
     let (client, mock) = scripted("nos", "jd-oss", |seen| match seen.method.as_str() {
         "POST" => xml("CompleteMultipartUploadResult", &format!("<ETag>\"{TAG}-2\"</ETag>")),
-        "GET" => reply(200, &[("etag", QUOTED_TAG)], vec![0; SIZE]),
+        "GET" | "HEAD" => reply(200, &[("etag", QUOTED_TAG)], vec![0; SIZE]),
         _ => plain_store(seen),
     })
     .await;
