@@ -123,7 +123,7 @@ impl Contents {
     }
 
     pub fn delete(&mut self, delete: &Delete) -> Result<Deletion> {
-        let Delete { key, version, conditions } = delete;
+        let Delete { key, version, conditions, .. } = delete;
         if !conditions.is_empty() {
             let blob = self.get(key, version.as_ref())?;
             conditions.require(blob.etag.as_ref(), Some(blob.modified))?;

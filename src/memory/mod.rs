@@ -16,7 +16,7 @@ use bytes::Bytes;
 
 use crate::model::{
     Abilities, Acl, Action, Bucket, BucketEntry, BucketPage, Delete, Deletion, Error, ErrorKind, GIB, Limits, MIB,
-    ObjectRef, Operation, Reply, Result, Source, Store, Tags, family,
+    ObjectRef, Operation, Reply, Result, Source, Store, Tags, Written, family,
 };
 use blob::Blob;
 use bucket::Contents;
@@ -115,9 +115,12 @@ impl Memory {
             (Action::PutObject(put), _) => contents.put(put.target, Blob::new(self.charge(content)?)),
             (Action::GetObject(read), _) => contents.read(&read, true),
             (Action::HeadObject(read) | Action::GetObjectAttributes(read), _) => contents.read(&read, false),
-            (Action::GetObjectTagging(object), _) => Ok(Reply::Tags(tags_of(contents, &object)?.clone())),
-            (Action::PutObjectTagging(object, tags), _) => set(tags_of(contents, &object)?, tags),
-            (Action::DeleteObjectTagging(object), _) => set(tags_of(contents, &object)?, Tags::default()),
+            (Action::GetObjectTagging(object), _) => {
+                let blob = contents.get(&object.key, object.version.as_ref())?;
+                Ok(Reply::Tags(blob.attributes.tags.clone(), blob.version.clone()))
+            }
+            (Action::PutObjectTagging(object, tags), _) => set_tags(contents, &object, tags),
+            (Action::DeleteObjectTagging(object), _) => set_tags(contents, &object, Tags::default()),
             (Action::DeleteObject(delete), _) => Ok(Reply::Deleted(vec![contents.delete(&delete)?])),
             (Action::DeleteObjects(deletes), _) => {
                 let delete = |delete| {
@@ -200,8 +203,10 @@ fn set<T>(setting: &mut T, value: T) -> Result<Reply> {
     Ok(Reply::Done)
 }
 
-fn tags_of<'a>(contents: &'a mut Contents, object: &ObjectRef) -> Result<&'a mut Tags> {
-    Ok(&mut contents.get(&object.key, object.version.as_ref())?.attributes.tags)
+fn set_tags(contents: &mut Contents, object: &ObjectRef, tags: Tags) -> Result<Reply> {
+    let blob = contents.get(&object.key, object.version.as_ref())?;
+    blob.attributes.tags = tags;
+    Ok(Reply::Written(Written { version: blob.version.clone(), ..Written::default() }))
 }
 
 fn read_source(buckets: &mut BTreeMap<Bucket, Contents>, source: &Source) -> Result<Blob> {

@@ -48,6 +48,8 @@ pub struct ObjectAbilities {
     pub checksums: bool,
     /// It takes the version `null` in any bucket, lists versions in any, and deletes them in a list.
     pub s3_versions: bool,
+    /// It has versions, but names none in its replies to Complete and to a list of deletes.
+    pub omits_version_ids: bool,
     /// Each object has an ACL of its own.
     pub acls: bool,
     pub delete_many: bool,
@@ -124,6 +126,7 @@ impl Abilities {
             part_reads: true,
             checksums: true,
             s3_versions: true,
+            omits_version_ids: false,
             acls: true,
             delete_many: true,
             reports_missing_delete: false,

@@ -72,11 +72,13 @@ pub struct Delete {
     pub version: Option<VersionId>,
     /// Only `if_match` can be set.
     pub conditions: Conditions,
+    /// It is one of a list whose reply names each delete marker.
+    pub wants_marker: bool,
 }
 
 impl Delete {
     pub fn plain(key: Key) -> Self {
-        Self { key, version: None, conditions: Conditions::default() }
+        Self { key, version: None, conditions: Conditions::default(), wants_marker: false }
     }
 }
 

@@ -75,6 +75,8 @@ pub struct Promises {
     pub reports_recreated_bucket: bool,
     /// A copy answers with the new object's ETag and date.
     pub copy_result: bool,
+    /// Complete answers with the id of the version that it made.
+    pub completed_version: bool,
     /// A ranged part copy answers with the range and the source's size.
     pub copied_range: bool,
     /// The refusal of a range tells the object's size.

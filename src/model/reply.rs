@@ -23,7 +23,9 @@ pub enum Reply {
     Stats(BucketStats),
     Objects(Box<ObjectPage>),
     Object(Box<ObjectHead>, Body),
-    Tags(Tags),
+    /// With the version that has them.
+    Tags(Tags, Option<VersionId>),
+    /// Also after a change of tags, where it holds only the version.
     Written(Written),
     /// One for each object named, in the same order.
     Deleted(Vec<Deletion>),
@@ -52,6 +54,11 @@ impl Written {
     pub fn has_etag_of(&self, object: &ObjectHead) -> Option<bool> {
         let hash = |etag: &ETag| etag.as_str().split('-').next().map(str::to_ascii_lowercase);
         self.etag.as_ref().map(|etag| object.etag.as_ref().is_some_and(|now| hash(etag) == hash(now)))
+    }
+
+    /// Its version, or else that of an object which has its ETag.
+    pub fn version_in(&self, object: &ObjectHead) -> Option<VersionId> {
+        self.version.clone().or_else(|| object.version.clone().filter(|_| self.has_etag_of(object) == Some(true)))
     }
 
     pub fn of(object: &ObjectHead) -> Self {
@@ -102,7 +109,7 @@ expect! {
     versioning -> (Option<Versioning>, Option<String>): Self::Versioning(status, mfa) => (status, mfa);
     stats -> BucketStats: Self::Stats(stats) => stats;
     versions -> VersionPage: Self::Versions(page) => *page;
-    tags -> Tags: Self::Tags(tags) => tags;
+    tags -> Tags: Self::Tags(tags, _) => tags;
     deleted -> Vec<Deletion>: Self::Deleted(deletions) => deletions;
     lifecycle -> Vec<LifecycleRule>: Self::Lifecycle(rules) => rules;
     cors -> Vec<CorsRule>: Self::Cors(rules) => rules;

@@ -52,7 +52,7 @@ async fn a_crc_stands_in_for_content_md5_and_qingstor_still_gets_one() {
     send("AAAAAA==").await.assert_refused(400, "BadDigest");
     assert!(mock.take().is_empty());
     assert_eq!(send("v6Ysrw==").await.ok().all("Deleted/Key"), ["a"]);
-    let seen = mock.take().remove(0);
+    let seen = mock.take().pop().unwrap();
     assert_eq!(seen.header("content-md5").unwrap(), content_md5(&seen.body));
     assert_eq!(serde_json::from_slice::<serde_json::Value>(&seen.body).unwrap()["objects"], json!([{"key": "a"}]));
 }

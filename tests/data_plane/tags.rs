@@ -71,3 +71,36 @@ async fn metadata_in_the_name_of_tags_is_held_to_the_rules_for_tags() {
         );
     }
 }
+
+#[tokio::test]
+async fn only_the_current_version_takes_tags_by_its_id() {
+    let (client, store) = stored(&forward()).await;
+    store.enable_versions().await;
+    let (older, current) = (client.write_version(OBJECT, OLD).await, client.write_version(OBJECT, "new").await);
+    let tagging = "<Tagging><TagSet><Tag><Key>k</Key><Value>v</Value></Tag></TagSet></Tagging>";
+    let by_id = |id: &str| format!("{TAGS}&versionId={id}");
+    client.put(&by_id(&older), tagging).await.assert_refused(501, "NotImplemented");
+    client.put(&by_id("unknown"), tagging).await.assert_refused(404, "NoSuchVersion");
+
+    let changed = client.put(&by_id(&current), tagging).await.ok();
+    let tagged = changed.header("x-amz-version-id").unwrap();
+    let read = client.get(TAGS).await.ok();
+    assert_eq!((read.one("TagSet/Tag/Key"), read.header("x-amz-version-id")), ("k".into(), Some(tagged)));
+    assert_eq!(client.content(OBJECT).await, "new");
+
+    // Under a delete marker, a copy would bring the object back.
+    client.delete(OBJECT).await.ok();
+    client.delete(&by_id(tagged)).await.assert_refused(501, "NotImplemented");
+    assert_eq!(client.get(OBJECT).await.status, 404);
+}
+
+#[tokio::test]
+async fn an_upstream_with_tags_names_their_version_in_each_reply() {
+    let (client, store) = stored(&Setup::new("s3", "s3")).await;
+    store.enable_versions().await;
+    let id = client.write_version(OBJECT, OLD).await;
+    let tagging = "<Tagging><TagSet><Tag><Key>k</Key><Value>v</Value></Tag></TagSet></Tagging>";
+    for answer in [client.put(TAGS, tagging).await, client.get(TAGS).await, client.delete(TAGS).await] {
+        assert_eq!(answer.ok().header("x-amz-version-id"), Some(&*id));
+    }
+}

@@ -14,7 +14,7 @@ impl Client {
         self.put("/bucket?versioning", status).await.ok();
     }
 
-    async fn write_version(&self, target: &str, content: &'static str) -> String {
+    pub async fn write_version(&self, target: &str, content: &'static str) -> String {
         self.put(target, content).await.ok().header(&self.vendor("version-id")).unwrap().into()
     }
 
@@ -153,4 +153,56 @@ async fn an_installation_without_versioning_never_gives_the_current_object_for_a
         call.send().await.assert_refused(501, "NotImplemented");
     }
     assert!(mock.take().iter().all(|seen| ["GET", "HEAD"].contains(&&*seen.method)));
+}
+
+#[tokio::test]
+async fn a_complete_on_qingstor_names_only_the_version_that_it_made() {
+    const OTHER: &str = "\"ffffffffffffffffffffffffffffffff\"";
+    for (status, is_replaced, head_status, id, heads) in [
+        ("ENABLED", false, 200, Some("made"), 1),
+        ("ENABLED", true, 200, None, 1),
+        ("ENABLED", false, 403, None, 1),
+        ("DISABLED", false, 200, None, 0),
+    ] {
+        let stored_etag = std::sync::Mutex::new(String::new());
+        let (client, mock) = mocked(&forward(), move |seen| match seen.method.as_str() {
+            "GET" if seen.parameter("versioning").is_some() => reply(200, &[], format!(r#"{{"status": "{status}"}}"#)),
+            "GET" if seen.parameter("part_number_marker").is_some() => {
+                reply(200, &[], r#"{"count": 1, "object_parts": []}"#)
+            }
+            "GET" => {
+                let part = format!(r#"{{"part_number": 1, "size": 1, "etag": {TAG}}}"#);
+                reply(200, &[], format!(r#"{{"count": 1, "object_parts": [{part}]}}"#))
+            }
+            "POST" => {
+                *stored_etag.lock().unwrap() = if is_replaced { OTHER } else { seen.header("etag").unwrap() }.into();
+                reply(201, &[], "")
+            }
+            _ => reply(head_status, &[("etag", &stored_etag.lock().unwrap()), ("x-qs-version-id", "made")], "x"),
+        })
+        .await;
+        let part = format!("<Part><PartNumber>1</PartNumber><ETag>{TAG}</ETag></Part>");
+        let list = format!("<CompleteMultipartUpload>{part}</CompleteMultipartUpload>");
+        assert_eq!(client.post("/bucket/key?uploadId=u", list).await.ok().header("x-amz-version-id"), id);
+        assert_eq!(mock.take().iter().filter(|seen| seen.method == "HEAD").count(), heads);
+    }
+}
+
+#[tokio::test]
+async fn a_list_to_delete_goes_one_by_one_only_to_name_its_markers() {
+    for (status, is_quiet, lines) in [
+        ("ENABLED", false, &["GET /bucket?versioning", "DELETE /bucket/key"][..]),
+        ("DISABLED", false, &["GET /bucket?versioning", "POST /bucket?delete"]),
+        ("ENABLED", true, &["POST /bucket?delete"]),
+    ] {
+        let (client, mock) = mocked(&forward(), move |seen| match seen.method.as_str() {
+            "GET" => reply(200, &[], format!(r#"{{"status": "{status}"}}"#)),
+            "DELETE" => reply(204, &[("x-qs-delete-marker", "true"), ("x-qs-version-id", "marker")], ""),
+            _ => reply(200, &[], "{}"),
+        })
+        .await;
+        let markers = client.delete_many(&["key"], is_quiet).await.ok().all("Deleted/DeleteMarkerVersionId");
+        assert_eq!(mock.take_lines(), lines);
+        assert_eq!(markers.concat(), if status == "ENABLED" && !is_quiet { "marker" } else { "" });
+    }
 }

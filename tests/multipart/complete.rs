@@ -86,6 +86,8 @@ async fn etags_may_be_bare_quoted_or_doubly_quoted() {
     }
 }
 
+const UNVERSIONED: &str = r#"{"status": "DISABLED"}"#;
+
 fn etag_of_listed(parts: &[u32]) -> String {
     let digests: Vec<u8> = parts.iter().flat_map(|number| hex::decode(tag(*number)).unwrap()).collect();
     format!("\"{}-{}\"", md5_hex(digests), parts.len())
@@ -94,6 +96,7 @@ fn etag_of_listed(parts: &[u32]) -> String {
 #[tokio::test]
 async fn qingstor_is_sent_s3s_etag_and_never_a_list_that_fails_the_check() {
     let mock = Mock::one_page(|seen| match &*seen.method {
+        "GET" if seen.parameter("versioning").is_some() => reply(200, &[], UNVERSIONED),
         "GET" => reply(200, &[], json_listing(&[1, 4], 2)),
         _ => reply(201, &[], ""),
     })
@@ -105,7 +108,8 @@ async fn qingstor_is_sent_s3s_etag_and_never_a_list_that_fails_the_check() {
     assert!(mock.take().iter().all(|seen| seen.method == "GET"));
 
     upload.assert_completed(&upload.complete_with_tags(&[(1, tag(1)), (4, tag(4))]).await, &etag_of_listed(&[1, 4]));
-    let [_listing, _look_ahead, complete] = mock.take().try_into().unwrap();
+    let of_the_upload = Vec::from_iter(mock.take().into_iter().filter(|seen| seen.parameter("versioning").is_none()));
+    let [_listing, _look_ahead, complete] = of_the_upload.try_into().unwrap();
     assert_eq!(complete.line(), "POST /bucket-one/video?upload_id=u1");
     assert_eq!(complete.header("etag"), Some(&*etag_of_listed(&[1, 4])));
     let expected = json!({"object_parts": [{"part_number": 1, "etag": tag(1)}, {"part_number": 4, "etag": tag(4)}]});
@@ -118,6 +122,7 @@ async fn ten_thousand_indented_parts_are_checked_across_the_upstreams_pages() {
     let mock = Mock::start(move |seen| {
         let after: usize = seen.parameter("part_number_marker").map_or(0, |marker| marker.parse().unwrap());
         match &*seen.method {
+            "GET" if seen.parameter("versioning").is_some() => reply(200, &[], UNVERSIONED),
             "GET" => reply(200, &[], json_listing(&stored[after..(after + 1000).min(10000)], 10000)),
             _ => reply(201, &[], ""),
         }
@@ -131,7 +136,7 @@ async fn ten_thousand_indented_parts_are_checked_across_the_upstreams_pages() {
     let rows: String = (1..=10000).map(row).collect();
     let answer = upload.send_complete(format!("<CompleteMultipartUpload>\n{rows}</CompleteMultipartUpload>")).await;
     upload.assert_completed(&answer, &etag_of_listed(&Vec::from_iter(1..=10000)));
-    assert_eq!(mock.take().len(), 12);
+    assert_eq!(mock.take().len(), 13, "the pages, Complete, and the look at versioning");
 }
 
 #[tokio::test]

@@ -1,7 +1,14 @@
 //! Whether a bucket has versions.
 
+use std::time::Duration;
+
+use tokio::time::timeout;
+
 use super::call::Call;
-use crate::model::{Action, Reply, Result, Versioning};
+use crate::model::{Action, CustomerKey, Key, Reply, Result, VersionId, Versioning, Written};
+
+/// How long a write waits for each look-up that only adds to its reply.
+const LOOK_UP: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Support {
@@ -21,6 +28,16 @@ pub async fn ask(call: &Call) -> Result<Option<Reply>> {
         }
         outcome => outcome.map(Some),
     }
+}
+
+/// For a reply that is only the richer for a version id, and must not fail over it.
+pub async fn is_known_to_be_set(call: &Call) -> bool {
+    matches!(timeout(LOOK_UP, call.ask(Action::GetBucketVersioning)).await, Ok(Ok(Reply::Versioning(Some(_), _))))
+}
+
+/// The id of the version that a write has just made, unless another has come since.
+pub async fn id_of(call: &Call, key: &Key, customer_key: Option<&CustomerKey>, written: &Written) -> Option<VersionId> {
+    written.version_in(&timeout(LOOK_UP, call.head(key, customer_key)).await.ok()?.ok()?)
 }
 
 pub async fn support(call: &Call) -> Result<Support> {

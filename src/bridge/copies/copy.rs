@@ -69,7 +69,8 @@ async fn make_and_report(call: Call, copy: ObjectCopy) -> Result<Reply> {
         // The copy is made, so a failed look-up is an error only if it leaves no ETag to report.
         match call.head(&copy.target.key, copy.target.customer_key.as_ref()).await {
             Ok(object) => {
-                written = Written { etag: written.etag.or(object.etag), modified: object.modified, ..written }
+                let version = written.version_in(&object);
+                written = Written { etag: written.etag.or(object.etag), modified: object.modified, version, ..written }
             }
             Err(error) if written.etag.is_none() => return Err(error),
             Err(_) => {}
@@ -168,7 +169,8 @@ async fn confirm_native(
     written: Written,
     source: Option<&ObjectHead>,
 ) -> Result<Written> {
-    let source_version = written.source_version.clone().or(copy.source.read.version.clone());
+    let seen = source.and_then(|source| source.version.clone());
+    let source_version = written.source_version.clone().or(copy.source.read.version.clone()).or(seen);
     let written = match source {
         _ if written.etag.is_some() || call.upstream().copies.confirms_without_etag => written,
         Some(source) => read_back(call, &copy.target, source, &written).await?,

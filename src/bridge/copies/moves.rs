@@ -56,13 +56,14 @@ async fn copy_and_delete(call: &Call, copy: ObjectCopy) -> Result<Written> {
     let (written, snapshot) = until_steady(attempt).await?;
     // SeaweedFS reports a copy to `dir/` as made, and has not made it.
     let read_back = copy::read_back(call, &copy.target, &snapshot.head, &written).await;
+    let version = written.version.clone().or(read_back.as_ref().ok().and_then(|made| made.version.clone()));
     // A write to the source since the copy began comes after the move, and stays. One that bypasses the gateway
     // can come even while the key is held.
     if snapshot.is_current(call).await? {
         read_back?;
         delete_source(call, &snapshot).await?;
     }
-    Ok(written)
+    Ok(Written { version, ..written })
 }
 
 /// Where the upstream keeps conditions, a write that comes after the last look stays too.

@@ -36,7 +36,8 @@ pub async fn copy(call: Call, part: Box<PartTarget>, source: Source) -> Result<R
         let sized = range.zip(snapshot.head.length).filter(|_| needs_size);
         sized.map_or(Ok(()), |(range, size)| sources::check_range(range, size))?;
         let written = copy_range(&call, &snapshot, part.clone(), range).await?;
-        Ok(Written { copied: sized.and_then(|(range, size)| range.within(size)), ..written })
+        let source_version = written.source_version.or(snapshot.head.version);
+        Ok(Written { copied: sized.and_then(|(range, size)| range.within(size)), source_version, ..written })
     };
     until_steady(attempt).await.map(Reply::Written)
 }

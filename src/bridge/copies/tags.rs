@@ -8,30 +8,36 @@ use crate::{
         versioning::{self, Support},
     },
     model::{
-        Action, Attributes, ETag, Error, ErrorKind, ObjectCopy, ObjectRef, Read, Reply, Result, Source, Tags, Target,
-        Versioning,
+        Action, Attributes, ETag, Error, ErrorKind, ObjectCopy, ObjectHead, ObjectRef, Read, Reply, Result, Source,
+        Tags, Target, VersionId, Versioning, Written,
     },
 };
 
 pub async fn get(call: Call, object: ObjectRef) -> Result<Reply> {
-    Ok(Reply::Tags(call.find(object).await?.attributes.tags))
+    let head = call.find(object).await?;
+    Ok(Reply::Tags(head.attributes.tags, head.version))
 }
 
 pub async fn set(call: Call, object: ObjectRef, tags: Tags) -> Result<Reply> {
     let keys = Keys::of(&call, &object.key);
     // If the object is replaced meanwhile, the tags go on the newer one.
     let steps = |call: Call| async move { until_steady(|| rewrite(&call, &object, tags.clone())).await };
-    call.build(keys, steps).await.map(|()| Reply::Done)
+    call.build(keys, steps).await.map(|version| Reply::Written(Written { version, ..Written::default() }))
 }
 
-async fn rewrite(call: &Call, object: &ObjectRef, tags: Tags) -> Result<()> {
-    let read = Read { version: object.version.clone(), ..Read::whole(object.key.clone(), None) };
-    let snapshot = Snapshot::take(call, &Source::new(call.bucket.clone(), read), true).await?;
+/// Returns the version that has the tags.
+async fn rewrite(call: &Call, object: &ObjectRef, tags: Tags) -> Result<Option<VersionId>> {
+    let current = Source::new(call.bucket.clone(), Read::whole(object.key.clone(), None));
+    let is_meant = |head: &ObjectHead| {
+        object.version.as_ref().is_none_or(|named| *named == head.version.clone().unwrap_or_else(VersionId::null))
+    };
+    let snapshot = match Snapshot::take(call, &current, true).await {
+        Ok(snapshot) if is_meant(&snapshot.head) => snapshot,
+        Err(error) if object.version.is_none() || error.kind != ErrorKind::NoSuchKey => return Err(error),
+        _ => return require_tags(call, object, &tags).await,
+    };
     if snapshot.head.attributes.tags == tags {
-        return Ok(());
-    }
-    if object.version.is_some() {
-        return Err(Error::not_implemented("changing the tags of a named version on this upstream"));
+        return Ok(snapshot.head.version);
     }
     let attributes = Attributes { tags, ..snapshot.head.attributes.clone() };
     let mut target = Target { attributes, ..Target::plain(object.key.clone()) };
@@ -41,7 +47,16 @@ async fn rewrite(call: &Call, object: &ObjectRef, tags: Tags) -> Result<()> {
         let refusal = format!("Changing tags rewrites the object on this upstream, {harm}.");
         return Err(ErrorKind::NotImplemented.because(refusal));
     }
-    copy::copy_snapshot(call, &snapshot, copy).await.map(drop)
+    copy::copy_snapshot(call, &snapshot, copy).await.map(|written| written.version)
+}
+
+/// A copy of an older version would become the current object.
+async fn require_tags(call: &Call, older: &ObjectRef, tags: &Tags) -> Result<Option<VersionId>> {
+    let head = call.find(older.clone()).await?;
+    if head.attributes.tags != *tags {
+        return Err(Error::not_implemented("changing the tags of any version but the current one on this upstream"));
+    }
+    Ok(head.version)
 }
 
 /// What else the rewrite would change, and what to do about it.

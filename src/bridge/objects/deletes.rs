@@ -4,7 +4,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::reads;
 use crate::{
-    bridge::common::{Call, limits},
+    bridge::common::{Call, limits, versioning},
     model::{Action, Delete, Deletion, ErrorKind, Key, ObjectRef, Read, Reply, Result},
 };
 
@@ -38,6 +38,13 @@ async fn send(call: &Call, delete: Delete) -> Result<Reply> {
     call.ask(Action::DeleteObject(delete.into())).await
 }
 
+/// Whether only single deletes would tell the client of the markers that it has added.
+async fn would_hide_markers(call: &Call, deletes: &[Delete]) -> bool {
+    call.upstream().objects.omits_version_ids
+        && deletes.iter().any(|delete| delete.wants_marker)
+        && versioning::is_known_to_be_set(call).await
+}
+
 pub async fn delete_many(call: Call, deletes: Vec<Delete>) -> Result<Reply> {
     // A parser may refuse such a key or trim it into another, so it travels in a URL.
     let fragile = |key: &Key| {
@@ -45,13 +52,16 @@ pub async fn delete_many(call: Call, deletes: Vec<Delete>) -> Result<Reply> {
     };
     let too_long = |key: &Key| key.len() > call.upstream().limits.key;
     // QingStor's list has no place for a version, and would delete the current object in its place.
-    let goes_alone = |Delete { key, version, conditions }: &Delete| {
+    let goes_alone = |Delete { key, version, conditions, .. }: &Delete| {
         fragile(key)
             || too_long(key)
             || !conditions.is_empty()
             || version.is_some() && !call.upstream().objects.s3_versions
     };
-    if call.upstream().objects.delete_many && !deletes.iter().any(goes_alone) {
+    if call.upstream().objects.delete_many
+        && !deletes.iter().any(goes_alone)
+        && !would_hide_markers(&call, &deletes).await
+    {
         return call.ask(Action::DeleteObjects(deletes)).await;
     }
     let deletions = stream::iter(deletes).map(|delete| {

@@ -7,6 +7,7 @@ use crate::{
     bridge::common::{
         Call, SmallParts, parts,
         repeats::{Attempt, Recent},
+        versioning,
     },
     model::{Action, Complete, ETag, Error, ErrorKind, ListParts, MIB, Reply, Result, UploadRef, Written},
 };
@@ -65,10 +66,21 @@ async fn join(call: &Call, lister: &Arc<Lister>, recent: &Recent, mut request: C
 /// Completes with parts that have their ETags, and the upstream's numbers.
 async fn send(call: &Call, mut request: Complete) -> Result<Written> {
     request.etag = expected_etags(call, &request).first().cloned();
-    let (upload, expected) = (request.upload.clone(), request.etag.clone());
-    match call.ask(Action::CompleteMultipartUpload(request.into())).await.and_then(Reply::written) {
-        // Ceph 16 leaves the ETag out of its reply.
-        Ok(written) => Ok(Written { etag: written.etag.or(expected), ..written }),
+    let (upload, expected, customer_key) = (request.upload.clone(), request.etag.clone(), request.customer_key.clone());
+    let may_lack_id = call.client().completed_version && call.upstream().objects.omits_version_ids;
+    // Asked meanwhile, so that a bucket without versions waits for nothing more.
+    let (reply, has_versions) = tokio::join!(call.ask(Action::CompleteMultipartUpload(request.into())), async {
+        may_lack_id && versioning::is_known_to_be_set(call).await
+    });
+    match reply.and_then(Reply::written) {
+        Ok(mut written) => {
+            // Ceph 16 leaves the ETag out of its reply.
+            written.etag = written.etag.or(expected);
+            if has_versions && written.version.is_none() {
+                written.version = versioning::id_of(call, &upload.key, customer_key.as_ref(), &written).await;
+            }
+            Ok(written)
+        }
         // It also answers 500 for an upload that is gone.
         Err(error) if error.kind == ErrorKind::Internal => {
             Err(parts::missing_upload(call, &upload).await.unwrap_or(error))

@@ -59,6 +59,7 @@ const PROMISES: Promises = Promises {
     reports_missing_delete: false,
     reports_recreated_bucket: true,
     copy_result: false,
+    completed_version: false,
     copied_range: true,
     size_with_bad_range: false,
     hex_etag_is_md5: true,
@@ -79,6 +80,7 @@ const ABILITIES: Abilities = {
     can.objects.part_reads = false;
     can.objects.checksums = false;
     can.objects.s3_versions = false;
+    can.objects.omits_version_ids = true;
     can.objects.acls = false;
     can.attributes.tagging = false;
     can.attributes.plain_metadata_only = true;

@@ -179,6 +179,7 @@ pub fn delete(head: &Head, names: &HeaderNames) -> Result<Delete> {
         key: head.require_key()?,
         version: version(head, names)?,
         conditions: Conditions { if_match, ..Conditions::default() },
+        wants_marker: false,
     })
 }
 

@@ -92,6 +92,7 @@ const PROMISES: Promises = Promises {
     reports_missing_delete: false,
     reports_recreated_bucket: false,
     copy_result: true,
+    completed_version: true,
     copied_range: false,
     size_with_bad_range: true,
     hex_etag_is_md5: false,
@@ -228,6 +229,7 @@ pub static NOS: Profile = Profile {
         reports_missing_delete: true,
         reports_recreated_bucket: true,
         copy_result: false,
+        completed_version: false,
         hex_etag_is_md5: true,
         ..PROMISES
     },

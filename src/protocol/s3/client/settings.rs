@@ -2,9 +2,9 @@
 
 use http::Method;
 
-use super::shape;
+use super::{documents::require_none, shape};
 use crate::{
-    model::{Action, CannedAcl, Error, Reply, Result, Versioning, outside},
+    model::{Action, CannedAcl, Error, Reply, Result, Versioning, Written, outside},
     protocol::{
         s3::{
             Profile,
@@ -37,13 +37,18 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
         }
         Action::GetObjectTagging(_) => {
             draft.flag("tagging");
-            profile.expect(action, &shape::TAGS, |root| tagging::read(&root).map(Reply::Tags))
+            profile.reader(action, |headers, root| {
+                Ok(Reply::Tags(tagging::read(&shape::TAGS.require(root)?)?, profile.names.read_version(headers)))
+            })
         }
         Action::PutObjectTagging(_, tags) => {
             profile.send(draft.method(Method::PUT).flag("tagging"), "Tagging", |xml| tagging::write(xml, tags));
-            profile.expect_done(action)
+            expect_version(profile, action)
         }
-        Action::DeleteObjectTagging(_) => unset(profile, action, draft.flag("tagging")),
+        Action::DeleteObjectTagging(_) => {
+            draft.method(Method::DELETE).flag("tagging");
+            expect_version(profile, action)
+        }
         Action::GetBucketLifecycle => {
             draft.flag("lifecycle");
             profile.expect_known(action, &shape::LIFECYCLE, |root| lifecycle::read(&root).map(Reply::Lifecycle))
@@ -90,6 +95,10 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
         }
         Action::PutObjectAcl(_, CannedAcl::PublicRead) | outside!(settings, Action) => return Ok(None),
     }))
+}
+
+fn expect_version<'a>(profile: &'static Profile, action: &'a Action) -> Reader<'a> {
+    profile.reader(action, |_, root| require_none(action, root).map(|()| Reply::Written(Written::default())))
 }
 
 fn unset<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Draft) -> Reader<'a> {

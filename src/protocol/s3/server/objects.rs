@@ -129,16 +129,14 @@ fn delete(profile: &'static Profile, head: &mut Head, _: Input) -> Result<Served
 fn delete_many(profile: &'static Profile, _: &mut Head, input: Input) -> Result<Served> {
     let root = Element::parse_request(input.document(), &["Delete"], &["Object"])?;
     let quiet = root.flag("Quiet")? == Some(true);
-    served(
-        Action::DeleteObjects(arguments::delete_list(root.all("Object").map(listed_delete).collect::<Result<_>>()?)?),
-        move |_, reply| {
-            let deletions = reply.deleted()?;
-            Ok(profile.answer("DeleteResult", |xml| delete_result(profile, quiet, xml, &deletions)))
-        },
-    )
+    let deletes = root.all("Object").map(|object| listed_delete(object, !quiet)).collect::<Result<_>>()?;
+    served(Action::DeleteObjects(arguments::delete_list(deletes)?), move |_, reply| {
+        let deletions = reply.deleted()?;
+        Ok(profile.answer("DeleteResult", |xml| delete_result(profile, quiet, xml, &deletions)))
+    })
 }
 
-fn listed_delete(object: &Element) -> Result<Delete> {
+fn listed_delete(object: &Element, wants_marker: bool) -> Result<Delete> {
     let is_unknown = |child: &&Element| {
         !["Key", "VersionId", "ETag"].iter().any(|name| child.is(name)) && !child.text.trim().is_empty()
     };
@@ -151,6 +149,7 @@ fn listed_delete(object: &Element) -> Result<Delete> {
         key: Key::new(object.exact("Key")?)?,
         version: object.trimmed("VersionId").map(VersionId::new).transpose()?,
         conditions: Conditions { if_match, ..Conditions::default() },
+        wants_marker,
     })
 }
 

@@ -4,7 +4,7 @@ use http::{Method, Response, StatusCode};
 
 use crate::{
     model::{
-        Action, Body, CannedAcl, Error, ErrorKind, Grantee, OperationName as Name, Permission, Result, Scope,
+        Action, Body, CannedAcl, Error, ErrorKind, Grantee, OperationName as Name, Permission, Reply, Result, Scope,
         Versioning, outside,
     },
     protocol::{
@@ -74,18 +74,28 @@ fn put_versioning(_: &Profile, _: &mut Head, input: Input) -> Result<Served> {
 
 fn get_tags(profile: &'static Profile, head: &mut Head, _: Input) -> Result<Served> {
     served(Action::GetObjectTagging(arguments::object(head, profile.names)?), |_, reply| {
-        let tags = reply.tags()?;
-        Ok(profile.answer("Tagging", |xml| tagging::write(xml, &tags)))
+        let Reply::Tags(tags, version) = reply else { return Err(Reply::mismatch()) };
+        let mut response = profile.answer("Tagging", |xml| tagging::write(xml, &tags));
+        profile.names.write_version(response.headers_mut(), version.as_ref());
+        Ok(response)
     })
 }
 
 fn put_tags(profile: &'static Profile, head: &mut Head, input: Input) -> Result<Served> {
     let tags = tagging::read(&Element::parse_request(input.document(), &["Tagging"], &["Tag"])?)?.checked()?;
-    done(Action::PutObjectTagging(arguments::object(head, profile.names)?, tags), StatusCode::OK)
+    change_tags(profile, Action::PutObjectTagging(arguments::object(head, profile.names)?, tags), StatusCode::OK)
 }
 
 fn delete_tags(profile: &'static Profile, head: &mut Head, _: Input) -> Result<Served> {
-    done(Action::DeleteObjectTagging(arguments::object(head, profile.names)?), profile.delete_status)
+    change_tags(profile, Action::DeleteObjectTagging(arguments::object(head, profile.names)?), profile.delete_status)
+}
+
+fn change_tags(profile: &'static Profile, action: Action, status: StatusCode) -> Result<Served> {
+    served(action, move |_, reply| {
+        let mut response = wire::empty(status);
+        profile.names.write_version(response.headers_mut(), reply.written()?.version.as_ref());
+        Ok(response)
+    })
 }
 
 fn unset(action: Action) -> Result<Served> {
