@@ -44,6 +44,7 @@ pub mod internals;
 mod layer;
 mod locks;
 mod memory;
+mod migration;
 mod model;
 mod net;
 mod protocol;

@@ -8,7 +8,7 @@ use tower::{BoxError, Service, ServiceBuilder, layer::layer_fn};
 
 use crate::{
     bridge::{self, PartMarker, PartNumbers, SmallParts, Terms},
-    config::{Config, UpstreamConfig},
+    config::{Config, Migration, UpstreamConfig},
     layer::{
         authenticate::Authenticate,
         authorize::Authorize,
@@ -27,8 +27,8 @@ use crate::{
         timeout::Timeout,
         translate::Translate,
     },
-    locks::{self, Locker, Locks},
-    memory,
+    locks::{self, Locker, Locks, Naming},
+    memory, migration,
     model::{Abilities, Body, BucketPatterns, Budget, Dialect, Promises, Store},
     protocol::{self, request::Site},
     telemetry::{RequestMeters, UpstreamMeters},
@@ -115,8 +115,7 @@ pub fn terms(config: &Config, shared: &Shared, abilities: Abilities, part_number
         unknown_length_body: config.limits.unknown_length_body,
         unknown_lengths: shared.unknown_lengths.clone(),
         locker: Arc::new(Locker::new(&Locks::Upstream, "", false, &shared.locks)),
-        lockers: Arc::default(),
-        renames: config.upstreams.iter().map(|upstream| upstream.renames.clone()).collect(),
+        namings: Arc::default(),
     }
 }
 
@@ -152,17 +151,44 @@ pub struct Backend {
 
 /// From the choice of upstream down to the calls on each, given in the order of the configuration.
 pub fn middle(config: &Config, shared: &Shared, client: Promises, backends: Vec<Backend>) -> Route {
-    let lockers: Arc<[_]> = backends.iter().map(|backend| backend.locker.clone()).collect();
-    let route = |(upstream, Backend { store, abilities, locker }): (&UpstreamConfig, Backend)| {
-        let plain = terms(config, shared, abilities, upstream.part_numbers, &upstream.endpoint.region);
-        let (part_marker, small_parts, lockers) = (config.part_marker, upstream.small_parts, lockers.clone());
-        let mut terms = Terms { client, part_marker, small_parts, locker: locker.clone(), lockers, ..plain };
+    let upstreams = &config.upstreams;
+    let naming = |(upstream, backend): (&UpstreamConfig, &Backend)| {
+        let sides = [Some(upstream), upstream.migration.map(|migration| &upstreams[migration.from])];
+        let renames = sides.into_iter().flatten().map(|side| side.renames.clone()).collect();
+        Naming { locker: backend.locker.clone(), renames }
+    };
+    let namings: Arc<[_]> = upstreams.iter().zip(&backends).map(naming).collect();
+    let bridged = |place: usize, client: Promises, part_numbers, locker: &Arc<Locker>| {
+        let (upstream, Backend { store, abilities, .. }) = (&upstreams[place], &backends[place]);
+        let plain = terms(config, shared, *abilities, part_numbers, &upstream.endpoint.region);
+        let (part_marker, small_parts, namings) = (config.part_marker, upstream.small_parts, namings.clone());
+        let mut terms = Terms { client, part_marker, small_parts, locker: locker.clone(), namings, ..plain };
         // Below the bridge, so that the writes which it makes by itself are locked too. Staged parts need no order.
         let exempt = terms.reserved_prefix();
-        let store = locks::around(store, &mut terms.upstream, locker, exempt);
-        (upstream.buckets.clone(), rename::around(bridge::around(store, terms), upstream.renames.clone()))
+        let store = locks::around(store.clone(), &mut terms.upstream, locker.clone(), exempt);
+        rename::around(bridge::around(store, terms), upstream.renames.clone())
     };
-    Route(config.upstreams.iter().zip(backends).map(route).collect())
+    let route = |(place, upstream): (usize, &UpstreamConfig)| {
+        let locker = &backends[place].locker;
+        let Some(Migration { from, phase }) = upstream.migration else {
+            let store = migration::marks::around(bridged(place, client, upstream.part_numbers, locker));
+            return (upstream.buckets.clone(), store);
+        };
+        // Both with the new upstream's locks, so that a write to the old one is fenced by them too.
+        let [old, new] = [from, place].map(|side| {
+            let abilities = backends[side].abilities;
+            migration::Stores {
+                for_client: bridged(side, client, upstreams[side].part_numbers, locker),
+                own: bridged(side, Promises::fewest(abilities.limits), PartNumbers::Keep, locker),
+                abilities,
+                is_native: config.dialect.is_understood_by(upstreams[side].dialect),
+            }
+        });
+        let (name, namings, stats_timeout) = (upstream.name.clone(), namings.clone(), config.timeouts.stats);
+        let plan = migration::Plan { phase, old, new, name, place, namings, stats_timeout };
+        (upstream.buckets.clone(), migration::store(plan))
+    };
+    Route(upstreams.iter().enumerate().map(route).collect())
 }
 
 /// The whole gateway, with a transport for each upstream.

@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use super::{Anonymous, Config, Timeouts, UpstreamConfig};
 use crate::{
     layer::cors::{Listed, Origins, RuleCache},
-    model::{Budget, Caller},
+    model::{Budget, Caller, MigrationPhase},
     net::{inbound, outbound::Pool},
     protocol::{
         self,
@@ -16,11 +16,17 @@ use crate::{
 
 impl Config {
     pub(crate) fn site(&self) -> Site {
+        let is_native = |upstream: &UpstreamConfig| self.dialect.is_understood_by(upstream.dialect);
+        // Until the phase `copy`, what a client sends goes to the old upstream.
+        let written_first = |upstream: &UpstreamConfig| {
+            let preparing = upstream.migration.filter(|migration| migration.phase == MigrationPhase::Prepare);
+            preparing.map(|migration| &self.upstreams[migration.from])
+        };
         let place = |upstream: &UpstreamConfig| Placement {
             buckets: upstream.buckets.clone(),
             renames: upstream.renames.clone(),
             region: upstream.endpoint.region.clone(),
-            is_native: self.dialect.is_understood_by(upstream.dialect),
+            is_native: is_native(upstream) && written_first(upstream).is_none_or(is_native),
         };
         Site {
             domains: self.domains.clone(),

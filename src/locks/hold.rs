@@ -8,6 +8,7 @@ use std::{
     time::Duration,
 };
 
+use futures_util::future::Either;
 use tokio::time::{Instant, sleep, timeout_at};
 
 use super::{
@@ -40,6 +41,14 @@ impl Scope {
 
 pub fn is_inside() -> bool {
     SCOPE.try_with(|_| ()).is_ok()
+}
+
+/// For work that is given a task of its own, and that whoever holds the locks waits for.
+pub fn inheriting<F: Future>(work: F) -> impl Future<Output = F::Output> {
+    match SCOPE.try_with(Scope::clone) {
+        Ok(scope) => Either::Left(SCOPE.scope(scope, work)),
+        Err(_) => Either::Right(work),
+    }
 }
 
 /// Dropping it frees the keys, so anything that writes goes through [`Hold::run`].

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::meters::Meters;
+use super::locker::Locker;
 use crate::model::{
     Action, Answer, Bucket, Conditions, Context, ErrorKind, Key, ListParts, ObjectHead, Operation, Read, Reply, Result,
     Source, Store, UploadRef, collect_parts,
@@ -27,6 +27,15 @@ struct Demand {
 impl Demands {
     /// The upstream never sees these conditions: an old server may misread a tag that holds.
     pub fn take_from(Operation { context, bucket, action }: &mut Operation) -> Self {
+        Self::take(context, bucket, action, true)
+    }
+
+    /// Leaves those on a source where they are.
+    pub fn on_target(context: &Arc<Context>, bucket: &Bucket, action: &mut Action) -> Self {
+        Self::take(context, bucket, action, false)
+    }
+
+    fn take(context: &Arc<Context>, bucket: &Bucket, action: &mut Action, with_source: bool) -> Self {
         let (customer_key, locks_source) = match &*action {
             Action::PutObject(put) => (put.target.customer_key.clone(), false),
             Action::CopyObject(copy) => (copy.target.customer_key.clone(), copy.is_onto_itself(bucket)),
@@ -37,7 +46,7 @@ impl Demands {
         let version = if let Action::DeleteObject(delete) = &*action { delete.version.clone() } else { None };
         let look = |key: &Key, version, customer_key| Read { version, ..Read::whole(key.clone(), customer_key) };
         let target = action.key().map(|key| (bucket.clone(), look(key, version, customer_key), false));
-        let source = action.source().filter(|_| locks_source).map(|Source { bucket, read, .. }| {
+        let source = action.source().filter(|_| locks_source && with_source).map(|Source { bucket, read, .. }| {
             (bucket.clone(), look(&read.key, read.version.clone(), read.customer_key.clone()), true)
         });
         let demands = [target, source].into_iter().zip(action.conditions_mut()).filter_map(|(object, conditions)| {
@@ -53,7 +62,7 @@ impl Demands {
     }
 
     /// Sound only while the keys are locked.
-    pub async fn judge(&self, store: &Store, has_customer_keys: bool, meters: &Meters) -> Result<()> {
+    pub async fn judge(&self, store: &Store, has_customer_keys: bool, locker: &Locker) -> Result<()> {
         for demand in &self.demands {
             let verdict = match self.look_at(store, has_customer_keys, demand).await? {
                 Some(object) => demand.conditions.require(object.etag.as_ref(), object.modified),
@@ -62,7 +71,7 @@ impl Demands {
             };
             if verdict.is_err() {
                 self.require_upload(store, &demand.bucket).await?;
-                meters.failed_conditions.increment(1);
+                locker.meters.failed_conditions.increment(1);
                 return verdict;
             }
         }

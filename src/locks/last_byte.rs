@@ -5,8 +5,11 @@ use std::sync::{Arc, OnceLock};
 use bytes::Bytes;
 use tokio::sync::oneshot;
 
-use super::{etcd::Fence, hold};
-use crate::model::{Body, Payload, Result};
+use super::{
+    etcd::Fence,
+    hold::{self, Hold},
+};
+use crate::model::{Answer, Body, Payload, Result};
 
 pub struct LastByte {
     reached: oneshot::Receiver<()>,
@@ -60,6 +63,17 @@ impl LastByte {
     pub fn let_go(self, fence: Fence) -> Passage {
         let _ = self.permit.send(fence);
         self.passage
+    }
+}
+
+impl Hold {
+    /// The rest of a call that stands at its last byte. Nothing happens until it is awaited, inside [`Hold::run`].
+    pub fn finish(&self, last_byte: LastByte, call: Answer) -> Answer {
+        let fence = self.scope.fence.clone();
+        Box::pin(async move {
+            last_byte.let_go(fence);
+            call.await
+        })
     }
 }
 

@@ -11,6 +11,7 @@ use super::{
     settings::{DEFAULT_LOCK_TIME, Locks, Times},
     table::Table,
 };
+use crate::model::Renames;
 
 /// Nobody has asked for locks, so a write waits out an unknown outcome rather than being refused for it.
 const UNASKED: Times =
@@ -48,6 +49,20 @@ pub struct Locker {
 pub struct Claim {
     pub(super) locker: Arc<Locker>,
     pub(super) name: Name,
+}
+
+/// How the objects that an upstream serves are locked, given the client's names.
+#[derive(Clone)]
+pub struct Naming {
+    pub locker: Arc<Locker>,
+    /// The upstream's own, and those of any that it migrates from. Replicas from before and after know one each.
+    pub renames: Vec<Renames>,
+}
+
+impl Naming {
+    pub fn claims(&self, bucket: &str, key: &str) -> Vec<Claim> {
+        self.renames.iter().map(|renames| self.locker.claim(renames.real(bucket), key)).collect()
+    }
 }
 
 impl Locker {

@@ -18,8 +18,10 @@ mod write;
 
 use std::sync::Arc;
 
-pub use hold::Hold;
-pub use locker::{Claim, Locker, State};
+pub use hold::{Hold, inheriting};
+pub use judge::Demands;
+pub use last_byte::LastByte;
+pub use locker::{Claim, Locker, Naming, State};
 pub use settings::{DEFAULT_LOCK_TIME, Etcd, Locks, Times};
 
 use crate::model::{Abilities, Store};

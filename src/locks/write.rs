@@ -62,7 +62,7 @@ impl Writer {
         let claims = names.into_iter().map(|name| Claim { locker: self.locker.clone(), name }).collect();
         let hold = Hold::take(&self.locker, context, claims, demands.is_some()).await?;
         if let Some(demands) = demands
-            && let Err(refusal) = demands.judge(&self.store, self.has_customer_keys, &self.locker.meters).await
+            && let Err(refusal) = demands.judge(&self.store, self.has_customer_keys, &self.locker).await
         {
             hold.release().await;
             return Err(refusal);

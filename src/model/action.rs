@@ -147,6 +147,16 @@ impl Action {
         }
     }
 
+    pub fn upload_mut(&mut self) -> Option<&mut UploadRef> {
+        match self {
+            Self::UploadPart(part, _) | Self::UploadPartCopy(part, _) => Some(&mut part.upload),
+            Self::ListParts(list) => Some(&mut list.upload),
+            Self::CompleteMultipartUpload(complete) => Some(&mut complete.upload),
+            Self::AbortMultipartUpload(upload) => Some(upload),
+            _ => None,
+        }
+    }
+
     pub fn source(&self) -> Option<&Source> {
         match self {
             Self::CopyObject(copy) | Self::MoveObject(copy) => Some(&copy.source),

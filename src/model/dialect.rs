@@ -84,3 +84,24 @@ pub struct Promises {
     /// An ETag of 32 hex digits is the MD5 of the bytes, and no header can say otherwise.
     pub hex_etag_is_md5: bool,
 }
+
+impl Promises {
+    /// For the gateway's own calls, which take a store as it is.
+    pub fn fewest(limits: Limits) -> Self {
+        Self {
+            limits,
+            zero_marker_is_start: false,
+            part_total: false,
+            abort_dates: false,
+            tells_wrong_key: false,
+            reports_unknown_abort: false,
+            reports_missing_delete: false,
+            reports_recreated_bucket: false,
+            copy_result: false,
+            copied_range: false,
+            size_with_bad_range: false,
+            hex_etag_is_md5: false,
+            completed_version: false,
+        }
+    }
+}

@@ -19,7 +19,7 @@ pub fn sign(dialect: &str, request: &mut Request<Bytes>, id: &str, secret: &str)
     match dialect {
         "qingstor" => {
             let signed = "acl append cname cors delete image lifecycle logging mirror notification part_number policy \
-                 position replication stats upload_id uploads version_id versioning versions";
+                 partway-migrate position replication stats upload_id uploads version_id versioning versions";
             let path = request.uri().path().to_owned();
             hmac_sha256(request, "QS", &path, signed, id, secret)
         }

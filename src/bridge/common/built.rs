@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use super::call::Call;
 use crate::{
-    locks::{Claim, Hold, Locker},
+    locks::{Claim, Hold, Locker, Naming},
     model::{Conditions, Key, Result, Source},
 };
 
@@ -33,9 +33,10 @@ impl Keys {
     }
 
     pub fn and_source(mut self, call: &Call, source: &Source) -> Self {
-        let renames = source.elsewhere.as_ref().and_then(|elsewhere| call.terms().renames.get(elsewhere.upstream));
-        let bucket = renames.map_or(&*source.bucket, |renames| renames.real(&source.bucket));
-        self.claims.push(call.locker_of(source).claim(bucket, &source.read.key));
+        match call.naming_of(source) {
+            Some(naming) => self.claims.extend(naming.claims(&source.bucket, &source.read.key)),
+            None => self.claims.push(call.terms().locker.claim(&source.bucket, &source.read.key)),
+        }
         self
     }
 
@@ -68,7 +69,10 @@ impl Call {
     }
 
     pub fn locker_of(&self, source: &Source) -> &Arc<Locker> {
-        let other = source.elsewhere.as_ref().and_then(|elsewhere| self.terms().lockers.get(elsewhere.upstream));
-        other.unwrap_or(&self.terms().locker)
+        self.naming_of(source).map_or(&self.terms().locker, |naming| &naming.locker)
+    }
+
+    fn naming_of(&self, source: &Source) -> Option<&Naming> {
+        self.terms().namings.get(source.elsewhere.as_ref()?.upstream)
     }
 }

@@ -4,8 +4,8 @@ use std::{sync::Arc, time::Duration};
 
 use super::numbering::{PartMarker, PartNumbers};
 use crate::{
-    locks::Locker,
-    model::{Abilities, Budget, Promises, Renames},
+    locks::{Locker, Naming},
+    model::{Abilities, Budget, Promises},
 };
 
 /// What the keys of the gateway's own objects start with.
@@ -31,9 +31,7 @@ pub struct Terms {
     pub unknown_lengths: Budget,
     pub locker: Arc<Locker>,
     /// Those of all the upstreams, for a source that is on another.
-    pub lockers: Arc<[Arc<Locker>]>,
-    /// Likewise, since such a source is locked under its real name.
-    pub renames: Arc<[Renames]>,
+    pub namings: Arc<[Naming]>,
 }
 
 impl Terms {

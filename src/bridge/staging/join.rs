@@ -21,6 +21,7 @@ use crate::{
         repeats::{self, Recent},
         sources,
     },
+    locks,
     model::{
         Action, Body, Bucket, ByteRange, Complete, Conditions, ETag, Error, ErrorKind, Key, ListParts, NamedPart, Part,
         PartTarget, Payload, Read, Reply, Result, Source, Written,
@@ -62,13 +63,13 @@ pub async fn complete(call: Call, completes: Arc<Completes>, request: Complete) 
                 let entry = Entry(completes.clone(), attempt.clone());
                 // A task of its own, so that the entry goes even if every client leaves while the lock is awaited.
                 let (call, keys) = (call.clone(), Area::of(&call, &request.upload).lock()?.under(&request.conditions));
-                let task = tokio::spawn(async move {
+                let task = tokio::spawn(locks::inheriting(async move {
                     let completes = entry.0.clone();
                     let outcome =
                         call.build(keys, |call| async move { finish(&call, &completes.recent, &request).await }).await;
                     drop(entry);
                     outcome
-                });
+                }));
                 let stopped = |_| Err(ErrorKind::Internal.because("Joining the parts stopped. Send Complete again."));
                 let work = task.map(move |outcome| outcome.unwrap_or_else(stopped)).boxed().shared();
                 running.push((attempt, work.clone()));

@@ -79,8 +79,7 @@ impl World {
             unknown_length_body: 0,
             unknown_lengths: Budget::default(),
             locker: Arc::new(Locker::new(&Locks::Upstream, "", false, &Default::default())),
-            lockers: Arc::default(),
-            renames: Default::default(),
+            namings: Arc::default(),
         };
         (bridge::around(mortal, terms), calls)
     }

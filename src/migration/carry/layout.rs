@@ -1,0 +1,62 @@
+//! The parts in which an object is carried. Its own parts give it its own ETag again.
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+
+use super::original::Original;
+use crate::model::{ETag, LAST_PART, Limits, MIB, Result};
+
+const PARALLEL_LOOKS: usize = 8;
+/// What the common SDKs and tools use, in MiB, the likeliest first.
+const USUAL_SIZES: [u64; 13] = [8, 5, 16, 15, 10, 4, 32, 50, 64, 100, 128, 256, 512];
+const OWN_SIZE: u64 = 64 * MIB;
+
+pub struct Layout {
+    pub sizes: Vec<u64>,
+    /// They are the source's own parts, so their MD5s must add up to its ETag.
+    pub is_original: bool,
+}
+
+/// `None` for an object that goes in one PUT.
+pub async fn plan(original: &Original, limits: &Limits) -> Result<Option<Layout>> {
+    let size = original.size;
+    let fits = |sizes: &Vec<u64>| {
+        sizes.len() <= limits.last_part as usize
+            && sizes.iter().all(|part| (1..=limits.part).contains(part))
+            && sizes.iter().rev().skip(1).all(|&part| part >= limits.smallest_part)
+            && sizes.iter().sum::<u64>() == size
+    };
+    if let Some(count) = original.head.etag.as_ref().and_then(part_count) {
+        if let Some(sizes) = revealed(original, count).await?.filter(fits) {
+            return Ok(Some(Layout { sizes, is_original: true }));
+        }
+        // A wrong guess only gives the copy another ETag.
+        let steps =
+            USUAL_SIZES.iter().map(|size| size * MIB).chain([size.div_ceil(count.into()).next_multiple_of(MIB)]);
+        let guesses = steps.filter(|&step| step > 0 && size.div_ceil(step) == u64::from(count));
+        if let Some(sizes) = guesses.map(|step| even(size, step)).find(fits) {
+            return Ok(Some(Layout { sizes, is_original: false }));
+        }
+    }
+    let step = OWN_SIZE.max(size.div_ceil(limits.last_part.into())).min(limits.part);
+    let is_too_large = size > limits.object && size.div_ceil(step) <= u64::from(limits.last_part);
+    Ok(is_too_large.then(|| Layout { sizes: even(size, step), is_original: false }))
+}
+
+fn part_count(etag: &ETag) -> Option<u32> {
+    let (hash, count) = etag.as_str().split_once('-')?;
+    count.parse().ok().filter(|count| hash.len() == 32 && (1..=LAST_PART).contains(count))
+}
+
+fn even(size: u64, step: u64) -> Vec<u64> {
+    (0..size.div_ceil(step)).map(|index| step.min(size - index * step)).collect()
+}
+
+async fn revealed(original: &Original, count: u32) -> Result<Option<Vec<u64>>> {
+    if !original.job.stores(original.side).abilities.objects.part_reads {
+        return Ok(None);
+    }
+    let Some(first) = original.part_size(1, count).await? else { return Ok(None) };
+    let looks = stream::iter(2..=count).map(|number| original.part_size(number, count));
+    let rest: Vec<_> = looks.buffered(PARALLEL_LOOKS).try_collect().await?;
+    Ok([Some(first)].into_iter().chain(rest).collect())
+}

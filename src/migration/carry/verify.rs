@@ -1,0 +1,74 @@
+//! Compares a key's two sides, and changes nothing.
+
+use std::sync::Arc;
+
+use http::header::EXPIRES;
+
+use super::{
+    flow::{Digest, Flow, Pace},
+    original::{Original, Step},
+};
+use crate::{
+    migration::{
+        job::{Job, Side},
+        stamp::{self, Stamp},
+    },
+    model::{Key, Migrated},
+};
+
+pub async fn verify(job: &Job, key: &Key, pace: &Arc<Pace>) -> Step<Migrated> {
+    let (on_old, on_new) = tokio::try_join!(job.look(Side::Old, key), job.look(Side::New, key))?;
+    let Some(on_old) = on_old else { return Ok(Migrated::Gone) };
+    let Some(on_new) = on_new else {
+        // A delete may have come between the two looks.
+        let is_gone = job.look(Side::Old, key).await?.is_none();
+        return Ok(if is_gone {
+            Migrated::Gone
+        } else {
+            Migrated::Differs { reason: "The new upstream lacks it.".into() }
+        });
+    };
+    let Some(stamp) = Stamp::on(key, &on_new) else { return Ok(Migrated::AlreadyThere) };
+    let (old, new) =
+        (Original::new(job, Side::Old, key, on_old).await?, Original::new(job, Side::New, key, on_new).await?);
+    let fault = match stamp.is_of(&old.head) {
+        true => difference(&old, &new, pace).await?,
+        false => Stamp::of_untouched(job, key, &new.head)
+            .await?
+            .map(|_| "It has changed on the old upstream since it was copied.".into()),
+    };
+    let Some(reason) = fault else { return Ok(Migrated::AlreadyThere) };
+    old.require_unchanged().await?;
+    new.require_unchanged().await?;
+    Ok(Migrated::Differs { reason })
+}
+
+async fn difference(old: &Original, new: &Original, pace: &Arc<Pace>) -> Step<Option<String>> {
+    if old.size != new.size {
+        return Ok(Some(format!("It has {} bytes, and its copy {}.", old.size, new.size)));
+    }
+    let (mut wanted, kept) = (old.head.attributes.clone(), &new.head.attributes);
+    stamp::remove(&mut wanted);
+    // Stores spell a date, and a value beyond ASCII, each in their own way.
+    let header = wanted.content.iter().find(|header| header.0 != EXPIRES && !kept.content.contains(header));
+    let entry = wanted.metadata.iter().find(|(name, value)| {
+        !kept.metadata.iter().any(|other| other.0 == *name && (other.1 == *value || value.to_str().is_err()))
+    });
+    if let Some(name) = header.map(|(name, _)| name.as_str()).or(entry.map(|(name, _)| name.as_str())) {
+        return Ok(Some(format!("Its copy lacks its {name}, or has another.")));
+    }
+    // An ETag that the copy was told to have proves nothing.
+    let is_earned = new.is_etag_proof()
+        || new.stated_md5().is_some() && new.size <= new.job.stores(Side::New).abilities.limits.object;
+    if is_earned && new.head.etag.as_ref().zip(old.head.etag.as_ref()).is_some_and(|(one, other)| one.matches(other)) {
+        return Ok(None);
+    }
+    let (on_old, on_new) = tokio::try_join!(digest(old, pace), digest(new, pace))?;
+    Ok((on_old != on_new).then(|| "Its copy has other bytes.".into()))
+}
+
+async fn digest(object: &Original, pace: &Arc<Pace>) -> Step<Option<Digest>> {
+    let flow = Flow::default();
+    flow.watch(object.open(None).await?, object.size, None, pace).for_each(object.size, |_| Ok(())).await?;
+    Ok(flow.digest())
+}
