@@ -73,3 +73,16 @@ async fn its_stores_take_new_uploads() {
         assert_eq!(upload.object().await.text(), "hello");
     }
 }
+
+#[tokio::test]
+async fn it_moves_a_bucket_under_an_application_that_checks_every_read() {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_partway"));
+    command.env_clear().args(["demo", "--migrate", "--listen", "127.0.0.1:0"]);
+    let mut process = Process::start(&mut command);
+    let output = process.read_through("Serving");
+    assert!(output.contains("pass 2:") && output.contains("new has every object of demo-bucket"), "{output}");
+    let address = word_after(&output, "Serving S3 on http://").trim_end_matches('.').parse().unwrap();
+    let listing = Client { dialect: "s3", address, keys: None }.get("/demo-bucket").await.ok();
+    assert_eq!(listing.all("Contents/Key").len().to_string(), word_after(&output, "has its "));
+    assert!(process.terminate().success());
+}

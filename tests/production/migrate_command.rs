@@ -8,7 +8,7 @@ use std::{
 use serde_json::Value;
 
 use crate::{
-    harness::{Launch, assert_mentions, refusing_port},
+    harness::{Launch, Process, assert_mentions, refusing_port},
     support::{Client, DIALECTS, Mock, Setup, UPSTREAM_KEYS, memory_store, reply},
 };
 
@@ -191,4 +191,19 @@ async fn a_gateway_of_any_dialect_that_is_not_migrating_refuses_without_calling_
         }
     }
     assert_eq!(upstream.take_lines(), [""; 0]);
+}
+
+#[tokio::test]
+async fn an_object_that_outlasts_every_time_out_is_carried_in_any_dialect() {
+    let carry = |dialect| async move {
+        let stores = Stores::with(&[]).await;
+        stores.old.put("/photos/slow", vec![7; 300_000]).await.ok();
+        let brief = "[timeouts]\nkeep_alive = '50ms'\nslow_operation = '1s'\nupstream_headers = '1s'\n[[clients]]";
+        let toml = stores.toml(dialect, "copy").replace("[[clients]]", &format!("limits.retries = 0\n{brief}"));
+        let gateway = Process::serve(&toml).await;
+        let (code, output) = run(&toml, gateway.address(), "--bandwidth 150kB").await;
+        assert!(code == 0 && output.contains("1 copied (292.97 KiB), 0 problems"), "{dialect}: {output}");
+        assert_eq!(stores.new.get("/real/slow").await.ok().body, vec![7; 300_000]);
+    };
+    futures_util::future::join_all(DIALECTS.map(carry)).await;
 }

@@ -103,7 +103,9 @@ impl Plan {
     }
 
     async fn ask(&self, gateway: &Place, key: Key) -> Result<Migrated> {
-        let migrate = Migrate { key, mode: self.mode, bandwidth: self.bandwidth };
+        // A check may or may not read an object, and does not say which, so each job has a fixed share.
+        let shares = if self.mode == MigrationMode::Verify { self.jobs as u64 } else { 1 };
+        let migrate = Migrate { key, mode: self.mode, bandwidth: self.bandwidth.map(|rate| rate.div_ceil(shares)) };
         gateway.client.ask(Action::MigrateObject(migrate)).await?.migrated()
     }
 }

@@ -16,6 +16,7 @@ from deployed_gateway import free_addresses, status_of, wait_until
 
 from support.clients import read_s3, refused, s3_client
 from support.data import noise
+from support.migration import upstream
 from support.processes import stop
 from support.servers import running_gateway, running_standin
 
@@ -104,8 +105,13 @@ def prometheus(tmp_path_factory):
     folder = tmp_path_factory.mktemp("prometheus")
     with ExitStack() as storage, ExitStack() as servers:
         standin = storage.enter_context(running_standin())
-        locks = ("--conditional-writes", "local")
-        gateway = servers.enter_context(running_gateway(standin, "s3", locks, folder / "gateway.log"))
+        moving = "rename = { moving = 'moved' }\nmigrate_from = 'default'\nmigration_phase = 'copy'\n"
+        (folder / "partway.toml").write_text(
+            f"[[upstreams]]\nbuckets = ['watched']\n{upstream('new', standin)}"
+            f"buckets = ['moving']\nconditional_writes = 'local'\n{moving}"
+        )
+        flags = ("--conditional-writes", "local", "--config", folder / "partway.toml")
+        gateway = servers.enter_context(running_gateway(standin, "s3", flags, folder / "gateway.log"))
         prometheus = servers.enter_context(running_prometheus(gateway, folder))
         s3 = s3_client(gateway, retries={"total_max_attempts": 1})
         s3.create_bucket(Bucket="watched")

@@ -1,8 +1,11 @@
 //! `partway demo`: a gateway in each direction, each before an in-memory store.
 
+mod migration;
+
 use std::net::SocketAddr;
 
 use http::{HeaderMap, header::AUTHORIZATION};
+use tokio::net::TcpListener;
 use tower::BoxError;
 
 use super::{
@@ -32,6 +35,9 @@ pub struct Arguments {
     /// The loopback address for QingStor clients [default: 127.0.0.1:9001, or a free port]
     #[arg(long, value_name = "ADDR")]
     reverse_listen: Option<SocketAddr>,
+    /// Instead, move a bucket from QingStor to S3 while an application uses it
+    #[arg(long, conflicts_with = "reverse_listen")]
+    migrate: bool,
 }
 
 /// A gateway, the store behind it, and the unfinished upload there.
@@ -43,6 +49,14 @@ struct Pair {
 
 pub async fn run(arguments: Arguments) -> Result<(), BoxError> {
     let mut stop = signals::Stop::new()?;
+    if arguments.migrate {
+        tokio::select! {
+            outcome = migration::run(bind(arguments.listen, 9000)?) => outcome?,
+            () = stop.requested() => return Ok(()),
+        }
+        stop.requested().await;
+        return Ok(());
+    }
     let forward = start_pair(Dialect::S3, Dialect::QingStor, arguments.listen, 9000).await?;
     let reverse = start_pair(Dialect::QingStor, Dialect::S3, arguments.reverse_listen, 9001).await?;
 
@@ -83,27 +97,33 @@ fn client_of(dialect: Dialect, address: SocketAddr, recorder: &Recorder) -> Resu
     })
 }
 
+fn bind(wanted: Option<SocketAddr>, usual_port: u16) -> Result<TcpListener, BoxError> {
+    let loopback = |port| listener::bind(SocketAddr::from(([127, 0, 0, 1], port)));
+    Ok(match wanted {
+        Some(address) if !address.ip().is_loopback() => {
+            return Err("the demo has no secret keys, so it listens only on loopback".into());
+        }
+        Some(address) => listener::bind(address)?,
+        None => loopback(usual_port).or_else(|_| loopback(0))?,
+    })
+}
+
+fn start_store(dialect: Dialect) -> Result<SocketAddr, BoxError> {
+    let (store, smallest_part) = (bind(None, 0)?, if dialect == Dialect::QingStor { 4 * MIB } else { 5 * MIB });
+    let address = store.local_addr()?;
+    let settings = config(dialect, "deny", dialect, address)?;
+    server::spawn(store, &settings, stack::in_memory(&settings, smallest_part));
+    Ok(address)
+}
+
 async fn start_pair(
     client: Dialect,
     upstream: Dialect,
     wanted: Option<SocketAddr>,
     usual_port: u16,
 ) -> Result<Pair, BoxError> {
-    let loopback = |port| listener::bind(SocketAddr::from(([127, 0, 0, 1], port)));
-    let gateway = match wanted {
-        Some(address) if !address.ip().is_loopback() => {
-            return Err("the demo has no secret keys, so it listens only on loopback".into());
-        }
-        Some(address) => listener::bind(address)?,
-        None => loopback(usual_port).or_else(|_| loopback(0))?,
-    };
-    let store = loopback(0)?;
-    let (address, store_address) = (gateway.local_addr()?, store.local_addr()?);
-
-    let smallest_part = if upstream == Dialect::QingStor { 4 * MIB } else { 5 * MIB };
-    let settings = config(upstream, "deny", upstream, store_address)?;
-    server::spawn(store, &settings, stack::in_memory(&settings, smallest_part));
-
+    let gateway = bind(wanted, usual_port)?;
+    let (address, store_address) = (gateway.local_addr()?, start_store(upstream)?);
     let (settings, upstream_calls) = (config(client, "sign", upstream, store_address)?, Recorder::default());
     let transport = |upstream: &_| upstream_calls.around(settings.pool(upstream, Budget::default()), "&upload_id=");
     server::spawn(gateway, &settings, stack::gateway(&settings, &Shared::new(&settings), transport));
