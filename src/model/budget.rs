@@ -1,4 +1,16 @@
 //! Bounds on the bytes that many requests hold in memory together.
+//!
+//! As the process's budget fills, the largest consumers give way first, so that small requests keep working:
+//!
+//! | Sixteenths in use | What happens |
+//! |---|---|
+//! | 4 | No further connection gets large reads |
+//! | 6 | Upstream connections with large buffers are closed after use |
+//! | 8 | So are clients' HTTP/1.1 connections with large buffers |
+//! | 12 | Shares that are not small are refused, and a connection that sends a large head is closed |
+//! | 13 | No upstream connection is kept for reuse |
+//! | 14 | New connections are refused; from 15 on, they may be closed without an answer |
+//! | 16 | Every request is refused, and from 17 on, HTTP/2 streams are reset |
 
 use std::sync::{
     Arc,

@@ -1,4 +1,4 @@
-# The defaults give the same objects as deploy/kubernetes/proxy. docs/helm.md has examples.
+# The defaults give the same objects as deploy/kubernetes/proxy. docs/deployment.md has examples.
 
 image:
   # No image is published: build deploy/Dockerfile, and name your copy here.

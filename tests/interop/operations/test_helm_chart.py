@@ -27,9 +27,10 @@ HELM_LABELS = {"app.kubernetes.io/instance", "app.kubernetes.io/managed-by", "he
 OPERATOR_KINDS = {"ServiceMonitor", "PrometheusRule"}
 
 # The values in the manual, by the heading that they stand under.
+MANUAL = (REPOSITORY / "docs/deployment.md").read_text().partition("\n## Helm\n")[2].partition("\n## ")[0]
 EXAMPLES = {
     section.partition("\n")[0]: yaml.safe_load(example)
-    for section in (REPOSITORY / "docs/helm.md").read_text().split("\n## ")
+    for section in MANUAL.split("\n### ")
     for example in re.findall(r"```yaml\n(.*?)```", section, re.DOTALL)
 }
 
@@ -167,7 +168,7 @@ def test_etcd_is_configured_and_may_be_reached():
 
 
 def test_the_service_monitor_is_the_components_and_leads_to_its_own_release():
-    ours, other = (render(EXAMPLES["Monitoring"], release) for release in ("blue", "green"))
+    ours, other = (render(EXAMPLES["Prometheus Operator"], release) for release in ("blue", "green"))
     monitor = only(ours, "ServiceMonitor")
     component = yaml.safe_load((DEPLOY / "kubernetes/components/service-monitor/service-monitor.yaml").read_text())
     assert essence(monitor["spec"]) == component["spec"]
@@ -184,7 +185,7 @@ def test_the_rules_are_the_one_alerts_file_in_the_folder_and_in_a_package(tmp_pa
     alerts = DEPLOY / "monitoring/alerts.yaml"
     assert (CHART / "files/alerts.yaml").resolve() == alerts
     for chart in (CHART, helm.package(CHART, destination=tmp_path)):
-        rule = only(render(EXAMPLES["Monitoring"], chart=chart), "PrometheusRule")
+        rule = only(render(EXAMPLES["Prometheus Operator"], chart=chart), "PrometheusRule")
         assert rule["spec"] == yaml.safe_load(alerts.read_text())
         assert rule["metadata"]["labels"]["release"] == "prometheus"
 
