@@ -1,6 +1,12 @@
 //! The two stores, and one request's way to them and to its locks.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    time::Duration,
+};
 
 use super::meters::Meters;
 use crate::{
@@ -59,11 +65,13 @@ pub struct Plan {
 pub struct Pair {
     plan: Plan,
     meters: Meters,
+    /// For each side, whether a HEAD has been seen to leave out an object's tags.
+    hides_tags: [AtomicBool; 2],
 }
 
 impl Pair {
     pub fn new(plan: Plan) -> Self {
-        Self { meters: Meters::new(&plan.name, plan.phase), plan }
+        Self { meters: Meters::new(&plan.name, plan.phase), hides_tags: Default::default(), plan }
     }
 }
 
@@ -78,6 +86,11 @@ pub struct Job {
 /// Whether a store has said for certain that it lacks the key.
 pub fn is_miss(error: &Error) -> bool {
     matches!(error.kind, ErrorKind::NoSuchKey | ErrorKind::KeyTooLong)
+}
+
+fn sorted(mut tags: Tags) -> Tags {
+    tags.0.sort();
+    tags
 }
 
 /// For a failure after the first half of a change, which must not pass for a refusal.
@@ -151,14 +164,30 @@ impl Job {
         }
     }
 
+    /// In order.
     pub async fn tags(&self, side: Side, key: &Key, head: &ObjectHead) -> Result<Tags> {
-        let mut tags = head.attributes.tags.clone();
-        if head.tag_count != tags.0.len() {
-            let object = ObjectRef { key: key.clone(), version: None };
-            tags = self.own().ask(side, Action::GetObjectTagging(object)).await?.tags()?;
+        let is_counted = !self.pair.hides_tags[side as usize].load(Relaxed);
+        if is_counted && head.tag_count == head.attributes.tags.0.len() {
+            return Ok(sorted(head.attributes.tags.clone()));
         }
-        tags.0.sort();
-        Ok(tags)
+        self.ask_for_tags(side, key, head).await
+    }
+
+    /// The same, whatever the head says.
+    pub async fn ask_for_tags(&self, side: Side, key: &Key, head: &ObjectHead) -> Result<Tags> {
+        if !self.stores(side).abilities.attributes.tagging {
+            return Ok(sorted(head.attributes.tags.clone()));
+        }
+        match self.own().ask(side, Action::GetObjectTagging(ObjectRef { key: key.clone(), version: None })).await {
+            // Not every server has tags, and not every account may read them.
+            Err(error) if head.tag_count == 0 && !error.kind.is_transient() && !is_miss(&error) => Ok(Tags::default()),
+            reply => reply?.tags().map(sorted),
+        }
+    }
+
+    /// Some servers count an object's tags in the reply to a GET, and not to a HEAD.
+    pub fn note_hidden_tags(&self, side: Side) {
+        self.pair.hides_tags[side as usize].store(true, Relaxed);
     }
 
     /// The key's locks, under the bucket's name on each side.

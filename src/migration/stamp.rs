@@ -36,7 +36,7 @@ impl Stamp {
     /// The stamp of an object on the new side, unless a client has written it or changed its tags.
     pub async fn of_untouched(job: &Job, key: &Key, object: &ObjectHead) -> Result<Option<Self>> {
         let Some(stamp) = Self::on(key, object) else { return Ok(None) };
-        let tags = job.tags(Side::New, key, object).await?;
+        let tags = job.ask_for_tags(Side::New, key, object).await?;
         Ok(Some(stamp).filter(|stamp| stamp.0[1] == short(&tags.to_query())))
     }
 

@@ -31,12 +31,13 @@ pub async fn of_key(job: &Job, side: Side, key: &str) -> Result<Vec<UploadEntry>
     for _ in 0..MOST_PAGES_FOR_KEY {
         let page = page(job, side, list.clone()).await?;
         found.extend(page.uploads.into_iter().filter(|upload| *upload.key == *key));
-        match page.next.filter(|next| next.key == key) {
+        // Ceph sorts by key and id as one text, so a key's own uploads need not come first.
+        match page.next {
             Some(next) => list.after = next,
             None => return Ok(found),
         }
     }
-    Err(Error::bad_reply("it lists too many uploads of one key"))
+    Err(Error::bad_reply("it lists too many uploads that start with one key"))
 }
 
 fn run_of(page: UploadPage) -> Run<UploadEntry> {
@@ -63,7 +64,9 @@ pub async fn list(job: &Job, list: ListUploads) -> Result<Reply> {
     }
     let old = if job.reads_both() { page(job, Side::Old, on_old).await? } else { UploadPage::default() };
     let (mut old, mut new) = (run_of(old), run_of(new));
-    let is_ordered = !job.reads_both() || old.is_ordered_after(&after.key) && new.is_ordered_after(&after.key);
+    // One side alone follows its own markers, in any order.
+    let is_one_sided = old.is_spent() || new.is_spent();
+    let is_ordered = is_one_sided || old.is_ordered_after(&after.key) && new.is_ordered_after(&after.key);
     let (mut page, mut last) = (UploadPage::default(), after.clone());
     while page.uploads.len() + page.prefixes.len() < *limit as usize
         && let Some(side) = next_side(&old, &new)

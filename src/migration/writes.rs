@@ -61,11 +61,11 @@ async fn to_old(job: &Job, key: &Key, write: Answer) -> Result<Reply> {
 }
 
 pub async fn evict(job: &Job, key: &Key) -> Result<()> {
-    remove(job, Side::New, key).await
+    remove(&job.own(), Side::New, key).await
 }
 
 pub async fn remove(job: &Job, side: Side, key: &Key) -> Result<()> {
-    match job.own().ask(side, Action::DeleteObject(Delete::plain(key.clone()).into())).await {
+    match job.ask(side, Action::DeleteObject(Delete::plain(key.clone()).into())).await {
         Err(error) if !is_miss(&error) && error.kind != ErrorKind::NoSuchBucket => Err(error),
         _ => Ok(()),
     }

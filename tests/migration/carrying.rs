@@ -4,7 +4,7 @@ use crate::{
     relay::*,
     rig::*,
     stores::*,
-    support::{Seen, md5_hex, reply},
+    support::{DIALECTS, Seen, md5_hex, reply},
 };
 
 const MIB: usize = 1 << 20;
@@ -225,5 +225,43 @@ async fn a_copy_is_aborted_only_if_its_complete_has_clearly_failed() {
         stores.new.quirk(move |seen| is_complete(seen).then(|| s3_error(status, code)));
         assert_ne!(stores.gateway("copy").migrate("copy", OBJECT).send().await.status, 200);
         assert_eq!((stores.new.count(is_complete), stores.new.count(is_abort)), (1, aborts));
+    }
+}
+
+#[tokio::test]
+async fn tags_are_kept_by_a_store_whose_head_does_not_count_them() {
+    let (stores, target) = (Stores::s3().await, format!("{OBJECT}?tagging"));
+    stores.old.store.put(OBJECT, OLD).await.ok();
+    let head = stores.old.store.head(OBJECT).await.headers;
+    stores.old.store.put(&target, tagging("uncounted")).await.ok();
+    stores.old.quirk(move |seen| {
+        let mut response = is("HEAD", OBJECT)(seen).then(|| reply(200, &[], ""))?;
+        *response.headers_mut() = head.clone();
+        Some(response)
+    });
+    assert_eq!(stores.gateway("copy").carry("copy", OBJECT).await, "copied");
+    assert_eq!(stores.new.store.get(&target).await.one("TagSet/Tag/Value"), "uncounted");
+}
+
+#[tokio::test]
+async fn a_bucket_moves_between_any_two_dialects_and_back() {
+    const PARTS: &str = "/bucket/parts";
+    for (old, new) in DIALECTS.into_iter().flat_map(|old| DIALECTS.map(|new| (old, new))) {
+        let stores = Stores::of(["s3", old, new]).await;
+        let (client, in_prepare) = (stores.gateway("copy"), stores.gateway("prepare"));
+        in_prepare.upload(OBJECT, OLD).header("x-amz-meta-colour", "red").send().await.ok();
+        in_prepare.put_in_parts(PARTS, &["part"]).await;
+        for (mode, outcome) in [("copy", "copied"), ("verify", "already-there")] {
+            for key in [OBJECT, PARTS] {
+                assert_eq!(client.carry(mode, key).await, outcome, "{old} {new} {mode} {key}");
+            }
+        }
+        assert_eq!(stores.afterwards().get(OBJECT).await.header("x-amz-meta-colour"), Some("red"), "{old} {new}");
+        client.put_in_parts(PARTS, &["later"]).await;
+        assert_eq!(client.keys().await, ["key", "parts"]);
+        for key in [OBJECT, PARTS] {
+            assert_eq!(in_prepare.carry("back", key).await, "copied", "{old} {new} {key}");
+        }
+        assert_eq!((stores.afterwards().keys().await, client.content(PARTS).await), (vec![], "later".into()));
     }
 }

@@ -47,7 +47,7 @@ async fn ranges_and_conditions_are_those_of_the_side_that_answers() {
 async fn bodies_of_every_size_and_of_unknown_length_are_judged_and_written() {
     for phase in ["prepare", "copy"] {
         let stores = Stores { top: "[limits]\nunknown_length_body = '1KiB'", ..Stores::of(MIXES[2]).await };
-        let client = stores.gateway(phase);
+        let client = stores.gateway_with(phase, "lock_wait = '50s'");
         for (size, is_chunked) in [(0, false), (9, false), (1 << 20, false), (9, true), ((5 << 20) + 1, true)] {
             stores.old.store.put(OBJECT, OLD).await.ok();
             stores.new.store.put(OBJECT, "second").await.ok();

@@ -21,6 +21,7 @@ mod logs;
 mod memory;
 mod metrics;
 mod migrate_command;
+mod migrate_metrics;
 mod migrate_settings;
 mod mistakes;
 mod proxy;

@@ -98,3 +98,28 @@ impl Flow {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn streams_share_one_rate() {
+        let pace = Arc::new(Pace::new(Some(1000)));
+        let read = || Flow::default().watch(Body::whole(vec![0; 1500]), 1500, None, &pace).collect(1500);
+        tokio::try_join!(read(), read()).unwrap();
+        assert_eq!(pace.start.elapsed().as_secs(), 3);
+    }
+
+    #[tokio::test]
+    async fn a_body_of_another_size_fails_before_its_end() {
+        for size in [2, 4] {
+            let mut body = Flow::default().watch(Body::whole("abc"), size, None, &Arc::new(Pace::new(None)));
+            let mut read = 0;
+            while let Ok(chunk) = body.chunk().await {
+                read += chunk.expect("it ended well").len() as u64;
+            }
+            assert!(read < size);
+        }
+    }
+}

@@ -116,6 +116,10 @@ impl Original {
             match head.etag {
                 Some(ETag::Weak(_)) => {}
                 _ if !self.is_same_write(&head) => return Err(Halt::Changed),
+                _ if head.tag_count > self.tags.0.len() => {
+                    self.job.note_hidden_tags(self.side);
+                    return Err(Halt::Changed);
+                }
                 _ if range.is_some() && head.range.is_none() => {
                     return Err(Error::bad_reply("it ignores the range").into());
                 }
