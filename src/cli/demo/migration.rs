@@ -51,7 +51,7 @@ pub async fn run(gateway: TcpListener) -> Result<(), BoxError> {
     server::spawn(gateway, &config, server::pooled(&config, &Shared::new(&config)));
 
     say!("An in-memory QingStor holds {OBJECTS} objects, and an in-memory S3 none. The gateway has these upstreams:\n");
-    upstreams.lines().for_each(|line| say!("   {line}"));
+    upstreams.lines().for_each(|line| say!("{}", format!("   {line}").trim_end()));
     say!("\nAn S3 application goes on reading, overwriting and deleting, and checks every read. Meanwhile:");
     say!("\n$ partway migrate --config partway.toml {BUCKET} --bandwidth 3MiB");
     let arguments = migrate::Arguments {

@@ -17,8 +17,8 @@ use crate::{
         writes,
     },
     model::{
-        Action, Answer, Attributes, ByteRange, Complete, ETag, Error, ErrorKind, NamedPart, PartNumber, Put, Reply,
-        StorageClass, Target, UploadId, UploadRef,
+        Action, Answer, Attributes, ByteRange, Complete, ETag, Error, ErrorKind, NamedPart, ObjectRef, PartNumber, Put,
+        Reply, Result, StorageClass, Target, UploadId, UploadRef,
     },
 };
 
@@ -114,11 +114,7 @@ impl Transfer {
     async fn commit_put(&self, commit: Answer, flow: &Flow) -> Step<()> {
         self.admit(None).await?;
         if let Err(damage) = flow.confirm(&commit.await?.written()?) {
-            // On the old side it does no harm, since the new one still wins.
-            if self.to == Side::New {
-                writes::evict(self.job(), &self.original.key).await?;
-            }
-            return Err(damage.into());
+            return self.withdraw(damage).await;
         }
         self.conclude().await
     }
@@ -153,7 +149,32 @@ impl Transfer {
         // On Ceph, an abort that overlaps a Complete destroys the object.
         own.is_open = outcome.as_ref().is_err_and(|refusal| !refusal.may_still_land());
         outcome?;
+        if let Err(error) = self.restore_tags().await {
+            return self.withdraw(error).await;
+        }
         self.conclude().await
+    }
+
+    /// Ceph 16 loses the tags that an upload began with.
+    async fn restore_tags(&self) -> Result<()> {
+        let Original { job, key, tags, .. } = &*self.original;
+        if tags.is_empty() {
+            return Ok(());
+        }
+        let copy = job.look(self.to, key).await?.ok_or_else(|| Error::bad_reply("the copy is missing"))?;
+        if job.tags(self.to, key, &copy).await? != *tags {
+            let object = ObjectRef { key: key.clone(), version: None };
+            job.ask(self.to, Action::PutObjectTagging(object, tags.clone())).await?;
+        }
+        Ok(())
+    }
+
+    /// For a copy that is not true. On the old side it does no harm, since the new one still wins.
+    async fn withdraw(&self, fault: Error) -> Step<()> {
+        if self.to == Side::New {
+            writes::evict(self.job(), &self.original.key).await?;
+        }
+        Err(fault.into())
     }
 
     async fn fill(&self, own: &OwnUpload, layout: &Layout) -> Step<Complete> {

@@ -45,11 +45,11 @@ class Move:
         (self.folder / "next.toml").write_text(text)
         (self.folder / "next.toml").rename(self.file(replica))
 
-    def start(self, running: ExitStack, phase: str) -> Gateway:
+    def start(self, running: ExitStack, phase: str, *flags: str, dialect: str = "s3") -> Gateway:
         replica = len(self.replicas)
         self.write(replica, phase)
-        flags, log = ("--config", self.file(replica)), self.folder / f"replica-{replica}.log"
-        self.replicas.append(running.enter_context(running_gateway(self.new, "s3", flags, log)))
+        flags, log = ("--config", self.file(replica), *flags), self.folder / f"replica-{replica}.log"
+        self.replicas.append(running.enter_context(running_gateway(self.new, dialect, flags, log)))
         return self.replicas[-1]
 
     def reload(self, replica: int, phase: str) -> None:

@@ -1,10 +1,10 @@
 //! What is set on a bucket or an object.
 
-use http::Method;
+use http::{Method, header::ETAG};
 
 use super::{documents::require_none, shape};
 use crate::{
-    model::{Action, CannedAcl, Error, Reply, Result, Versioning, Written, outside},
+    model::{Action, CannedAcl, Error, Reply, Result, Tags, Versioning, Written, outside},
     protocol::{
         s3::{
             Profile,
@@ -38,7 +38,14 @@ pub fn encode<'a>(profile: &'static Profile, action: &'a Action, draft: &mut Dra
         Action::GetObjectTagging(_) => {
             draft.flag("tagging");
             profile.reader(action, |headers, root| {
-                Ok(Reply::Tags(tagging::read(&shape::TAGS.require(root)?)?, profile.names.read_version(headers)))
+                let tags = match root {
+                    // Ceph 16 answers so where it has lost an upload's tags. An empty object would have an ETag.
+                    None if !headers.contains_key(ETAG) && headers.contains_key(&profile.names.request_id) => {
+                        Tags::default()
+                    }
+                    root => tagging::read(&shape::TAGS.require(root)?)?,
+                };
+                Ok(Reply::Tags(tags, profile.names.read_version(headers)))
             })
         }
         Action::PutObjectTagging(_, tags) => {
