@@ -16,7 +16,7 @@ from support.processes import environment
 from support.servers import running_ceph, running_standin
 
 # The number of objects, their size, and the locks to try.
-CASES = {"small": (10_000, 4096, ("local", "etcd")), "large": (16, 128 * MIB, ("local",))}
+CASES = {"small-objects": (10_000, 4096, ("local", "etcd")), "large-objects": (16, 128 * MIB, ("local",))}
 
 
 def rclone(standin, ceph, *arguments):
