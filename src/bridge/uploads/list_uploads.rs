@@ -107,36 +107,36 @@ async fn fetch(call: &Call, ask: ListUploads) -> Result<UploadPage> {
     }
 }
 
-/// Whether the upstream can start after the client's marker. A page of one shows what its own markers are.
-async fn can_resume(call: &Call, has_shown: &AtomicBool, list: &ListUploads) -> Result<bool> {
-    if !call.upstream().listings.upload_markers || has_shown.load(Relaxed) {
-        return Ok(has_shown.load(Relaxed));
+/// Starts after the client's marker if the upstream can. A page of one shows what its own markers are.
+async fn entries(call: &Call, has_shown: &AtomicBool, list: &ListUploads) -> Result<Vec<Entry>> {
+    if has_shown.load(Relaxed) {
+        return resume(call, list).await;
+    }
+    if !call.upstream().listings.upload_markers {
+        return scan(call, list).await;
     }
     let from = |after| ListUploads { prefix: list.prefix.clone(), delimiter: String::new(), after, limit: 1 };
     let first = fetch(call, from(UploadMarker::default())).await?;
     let may_resume = match (&*first.uploads, &first.next) {
+        ([], None) if first.prefixes.is_empty() => return Ok(Vec::new()),
         ([_], Some(_)) => first.resumes_after_last_row(),
         // In the upstream's own order, the only upload that is left may still be due.
         ([only], None) => only.marker() < list.after,
         _ => false,
     };
     if !may_resume {
-        return Ok(false);
+        return scan(call, list).await;
     }
     let past_all = UploadMarker { key: markers::after_every_key(&list.prefix), id: String::new() };
     let shows_rows = |page: UploadPage| !page.uploads.is_empty() || page.next.is_some();
     let follows = !markers::is_ignored(fetch(call, from(past_all)).await, shows_rows)?;
     has_shown.fetch_or(follows && first.next.is_some(), Relaxed);
-    Ok(follows)
+    if follows { resume(call, list).await } else { scan(call, list).await }
 }
 
 /// `has_s3_markers` is set once the upstream has shown that.
 pub async fn list(call: Call, has_s3_markers: Arc<AtomicBool>, list: ListUploads) -> Result<Reply> {
-    let entries = if can_resume(&call, &has_s3_markers, &list).await? {
-        resume(&call, &list).await?
-    } else {
-        scan(&call, &list).await?
-    };
+    let entries = entries(&call, &has_s3_markers, &list).await?;
     let mut page = UploadPage::default();
     let limit = list.limit as usize;
     if let Some(beyond) = entries.get(limit) {
