@@ -12,4 +12,4 @@ pub mod write;
 
 pub use key_listing::{KeyListing, RowReader};
 pub use part_stream::{PartReader, PartWriter, Step, read_parts, write_parts};
-pub use scan::{Scan, Syntax};
+pub use scan::{Scan, Syntax, Value};

@@ -1,7 +1,7 @@
 //! The fast path for every kind of row. It gives `None` at anything unusual, and the caller then hands the same bytes
 //! to a full parser.
 //!
-//! All of it is inlined, so that a field's name and marks become one constant to compare with.
+//! All of it is inlined, so that each name is compared as a constant.
 
 use std::marker::PhantomData;
 
@@ -77,7 +77,17 @@ impl<'a, S: Syntax> Scan<'a, S> {
 
     /// Reads the field `name` if it comes next, and has not come before.
     #[inline(always)]
-    pub fn field<T>(
+    pub fn field<T: Value<'a>>(&mut self, name: &str, place: &mut Option<T>) -> Option<()> {
+        self.field_with(
+            name,
+            place,
+            #[inline(always)]
+            |scan| T::read(scan),
+        )
+    }
+
+    #[inline(always)]
+    pub fn field_with<T>(
         &mut self,
         name: &str,
         place: &mut Option<T>,
@@ -97,11 +107,12 @@ impl<'a, S: Syntax> Scan<'a, S> {
 
     #[inline(always)]
     pub fn eat_between(&mut self, before: &[u8], name: &str, after: &[u8]) -> bool {
-        let (mut joined, end) = ([0; 32], before.len() + name.len());
-        joined[..before.len()].copy_from_slice(before);
-        joined[before.len()..end].copy_from_slice(name.as_bytes());
-        joined[end..end + after.len()].copy_from_slice(after);
-        self.eat(&joined[..end + after.len()])
+        let Some((found, rest)) = self.rest.split_at_checked(before.len() + name.len() + after.len()) else {
+            return false;
+        };
+        let fits =
+            found[before.len()..].starts_with(name.as_bytes()) && found.starts_with(before) && found.ends_with(after);
+        fits.then(|| self.rest = rest).is_some()
     }
 
     #[inline(always)]
@@ -117,63 +128,14 @@ impl<'a, S: Syntax> Scan<'a, S> {
         }
     }
 
-    /// Up to 18 digits with no leading zero, followed by something else.
-    #[inline(always)]
-    pub fn number(&mut self) -> Option<u64> {
-        let (mut value, mut length) = (0, 0);
-        while let digit @ 0..10 = self.rest.get(length)?.wrapping_sub(b'0') {
-            (value, length) = (u64::wrapping_mul(value, 10).wrapping_add(digit.into()), length + 1);
-        }
-        let is_plain = length == 1 || (2..=18).contains(&length) && self.rest[0] != b'0';
-        self.rest = &self.rest[length..];
-        is_plain.then_some(value)
-    }
-
-    #[inline(always)]
-    pub fn flag(&mut self) -> Option<bool> {
-        if self.eat(b"false") { Some(false) } else { self.eat(b"true").then_some(true) }
-    }
-
-    /// A text without escapes or control characters.
-    #[inline(always)]
-    pub fn text(&mut self) -> Option<&'a str> {
-        self.expect(S::TEXT_MARK)?;
-        let (start, [end, escape]) = (self.rest, S::TEXT_STOPS);
-        self.rest = &start[memchr::memchr2(end, escape, start).filter(|at| start[*at] == end)?..];
-        let text = self.text_since(start).filter(|text| !has_any(text, |byte| byte < b' '))?;
-        self.expect(S::TEXT_MARK).map(|()| text)
-    }
-
-    /// The same, and quicker if the text is `usual`.
+    /// Reads a text, and is quicker if that is `usual`.
     #[inline(always)]
     pub fn text_or(&mut self, usual: &'static str) -> Option<&'a str> {
         let is_usual = self.attempt(|scan| {
             scan.eat_between(S::TEXT_MARK, usual, S::TEXT_MARK).then_some(())?;
             (!S::TEXT_MARK.is_empty() || scan.rest.first() == S::TEXT_STOPS.first()).then_some(usual)
         });
-        if is_usual.is_some() { is_usual } else { self.text() }
-    }
-
-    #[inline(always)]
-    pub fn date(&mut self) -> Option<Timestamp> {
-        self.expect(S::TEXT_MARK)?;
-        let text = self.take()?;
-        self.expect(S::TEXT_MARK)?;
-        Timestamp::from_canonical(text)
-    }
-
-    /// An MD5, which a number of parts may follow.
-    #[inline(always)]
-    pub fn etag(&mut self) -> Option<ETag> {
-        self.expect(S::TEXT_MARK)?;
-        let (is_quoted, start) = (self.quote(), self.rest);
-        let digits = self.take()?;
-        let whole = if self.eat(b"-") { Some(self.number().and(self.text_since(start))?) } else { None };
-        (self.quote() == is_quoted && self.eat(S::TEXT_MARK)).then_some(())?;
-        match whole {
-            None => ETag::from_hex(digits),
-            Some(whole) => ETag::from_hex(digits).map(|_| ETag::Other(whole.into())),
-        }
+        if is_usual.is_some() { is_usual } else { Value::read(self) }
     }
 
     #[inline(always)]
@@ -191,5 +153,68 @@ impl<'a, S: Syntax> Scan<'a, S> {
     #[inline(always)]
     fn text_since(&self, start: &[u8]) -> Option<&'a str> {
         self.text.get(self.text.len().checked_sub(start.len())?..self.text.len() - self.rest.len())
+    }
+}
+
+pub trait Value<'a>: Sized {
+    fn read<S: Syntax>(scan: &mut Scan<'a, S>) -> Option<Self>;
+}
+
+impl<'a> Value<'a> for u64 {
+    /// Up to 18 digits with no leading zero, followed by something else.
+    #[inline(always)]
+    fn read<S: Syntax>(scan: &mut Scan<'a, S>) -> Option<Self> {
+        let (mut value, mut length) = (0, 0);
+        while let digit @ 0..10 = scan.rest.get(length)?.wrapping_sub(b'0') {
+            (value, length) = (u64::wrapping_mul(value, 10).wrapping_add(digit.into()), length + 1);
+        }
+        let is_plain = length == 1 || (2..=18).contains(&length) && scan.rest[0] != b'0';
+        scan.rest = &scan.rest[length..];
+        is_plain.then_some(value)
+    }
+}
+
+impl<'a> Value<'a> for bool {
+    #[inline(always)]
+    fn read<S: Syntax>(scan: &mut Scan<'a, S>) -> Option<Self> {
+        if scan.eat(b"false") { Some(false) } else { scan.eat(b"true").then_some(true) }
+    }
+}
+
+impl<'a> Value<'a> for &'a str {
+    /// A text without escapes or control characters.
+    #[inline(always)]
+    fn read<S: Syntax>(scan: &mut Scan<'a, S>) -> Option<Self> {
+        scan.expect(S::TEXT_MARK)?;
+        let (start, [end, escape]) = (scan.rest, S::TEXT_STOPS);
+        scan.rest = &start[memchr::memchr2(end, escape, start).filter(|at| start[*at] == end)?..];
+        let text = scan.text_since(start).filter(|text| !has_any(text, |byte| byte < b' '))?;
+        scan.expect(S::TEXT_MARK).map(|()| text)
+    }
+}
+
+impl<'a> Value<'a> for Timestamp {
+    #[inline(always)]
+    fn read<S: Syntax>(scan: &mut Scan<'a, S>) -> Option<Self> {
+        scan.expect(S::TEXT_MARK)?;
+        let text = scan.take()?;
+        scan.expect(S::TEXT_MARK)?;
+        Timestamp::from_canonical(text)
+    }
+}
+
+impl<'a> Value<'a> for ETag {
+    /// An MD5, which a number of parts may follow.
+    #[inline(always)]
+    fn read<S: Syntax>(scan: &mut Scan<'a, S>) -> Option<Self> {
+        scan.expect(S::TEXT_MARK)?;
+        let (is_quoted, start) = (scan.quote(), scan.rest);
+        let digits = scan.take()?;
+        let whole = if scan.eat(b"-") { Some(u64::read(scan).and(scan.text_since(start))?) } else { None };
+        (scan.quote() == is_quoted && scan.eat(S::TEXT_MARK)).then_some(())?;
+        match whole {
+            None => ETag::from_hex(digits),
+            Some(whole) => ETag::from_hex(digits).map(|_| ETag::Other(whole.into())),
+        }
     }
 }

@@ -110,6 +110,9 @@ impl Stored {
     /// An S3 listing of the staged parts, whose token is the next part's number.
     fn list_staged(&self, seen: &Seen, prefix: &str) -> String {
         let after = seen.parameter("start-after").map(|key| key[prefix.len()..].parse::<u32>().unwrap() + 1);
+        let is_stray = after.is_some_and(|after| self.staged.binary_search(&(after - 1)).is_err());
+        let ends = is_stray && matches!(self.reading.stray_marker, StrayMarker::EndsListing | StrayMarker::Fails);
+        let after = if ends { Some(u32::MAX) } else { after };
         let first = seen.parameter("continuation-token").map(|token| token.parse().unwrap()).or(after).unwrap_or(0);
         let later = &self.staged[self.staged.partition_point(|part| *part < first)..];
         let (rows, rest) = later.split_at(later.len().min(seen.parameter("max-keys").unwrap().parse().unwrap()));

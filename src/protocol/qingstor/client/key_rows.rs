@@ -12,7 +12,7 @@ use crate::{
     model::{ObjectEntry, ObjectRows, StorageClass, Timestamp},
     protocol::{
         qingstor::json::{self, Date, Json, Number},
-        rows::Scan,
+        rows::{Scan, Value},
     },
 };
 
@@ -73,31 +73,31 @@ impl KeyRows {
             scan.object(
                 #[inline(always)]
                 |scan| {
-                    scan.field("key", &mut key, Scan::text)?;
-                    scan.field("size", &mut size, Scan::number)?;
-                    scan.field("etag", &mut object.etag, Scan::etag)?;
-                    scan.field("mime_type", &mut kind, Scan::text)?;
-                    scan.field("created", &mut created, Scan::date)?;
-                    scan.field(
+                    scan.field("key", &mut key)?;
+                    scan.field("size", &mut size)?;
+                    scan.field("etag", &mut object.etag)?;
+                    scan.field("mime_type", &mut kind)?;
+                    scan.field("created", &mut created)?;
+                    scan.field_with(
                         "modified",
                         &mut object.modified,
                         #[inline(always)]
                         |scan| match scan.rest.first()? {
-                            b'"' => scan.date(),
-                            _ => Timestamp::from_unix(scan.number()?.try_into().ok()?),
+                            b'"' => Timestamp::read(scan),
+                            _ => Timestamp::from_unix(u64::read(scan)?.try_into().ok()?),
                         },
                     )?;
-                    scan.field("encrypted", &mut encrypted, Scan::flag)?;
-                    scan.field("storage_class", &mut class, |scan| scan.text_or(StorageClass::STANDARD))?;
-                    scan.field("version_id", &mut id, Scan::text)?;
-                    scan.field("is_latest", &mut is_latest, Scan::flag)?;
-                    scan.field("delete_marker", &mut is_delete_marker, Scan::flag)
+                    scan.field("encrypted", &mut encrypted)?;
+                    scan.field_with("storage_class", &mut class, |scan| scan.text_or(StorageClass::STANDARD))?;
+                    scan.field("version_id", &mut id)?;
+                    scan.field("is_latest", &mut is_latest)?;
+                    scan.field("delete_marker", &mut is_delete_marker)
                 },
             )?;
             scan.next_row()?;
             let key = key?;
             (object.size, object.encrypted) = (size?, encrypted == Some(true));
-            object.content_type = kind.map(CompactString::new);
+            object.content_type = kind.map(|kind: &str| CompactString::new(kind));
             object.set_storage_class(class.unwrap_or(StorageClass::STANDARD));
             if object.modified.is_none() {
                 object.modified = created;

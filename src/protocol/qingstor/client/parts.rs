@@ -144,14 +144,14 @@ fn part(object: &[u8]) -> Result<Part> {
 /// The fast path: a part with nothing but the four usual fields, in their usual forms.
 #[inline(always)]
 fn plain_part(scan: &mut Scan<Json>, part: &mut Part) -> Option<()> {
-    let mut number = None;
+    let mut number = None::<u64>;
     scan.object(
         #[inline(always)]
         |scan| {
-            scan.field("part_number", &mut number, Scan::number)?;
-            scan.field("size", &mut part.size, Scan::number)?;
-            scan.field("created", &mut part.modified, Scan::date)?;
-            scan.field("etag", &mut part.etag, Scan::etag)
+            scan.field("part_number", &mut number)?;
+            scan.field("size", &mut part.size)?;
+            scan.field("created", &mut part.modified)?;
+            scan.field("etag", &mut part.etag)
         },
     )?;
     part.number = number?.try_into().ok()?;

@@ -97,18 +97,18 @@ fn plain_row<'a>(
         name,
         #[inline(always)]
         |scan| {
-            scan.field("Key", &mut key, Scan::text)?;
-            scan.field("VersionId", &mut id, Scan::text)?;
-            scan.field("IsLatest", &mut is_latest, Scan::flag)?;
-            scan.field("LastModified", &mut object.modified, Scan::date)?;
-            scan.field("ETag", &mut object.etag, Scan::etag)?;
-            scan.field("Size", &mut size, Scan::number)?;
-            scan.field("Owner", &mut owner, |scan| plain_owner(scan, last_owner))?;
-            scan.field("StorageClass", &mut class, |scan| scan.text_or(StorageClass::STANDARD))?;
+            scan.field("Key", &mut key)?;
+            scan.field("VersionId", &mut id)?;
+            scan.field("IsLatest", &mut is_latest)?;
+            scan.field("LastModified", &mut object.modified)?;
+            scan.field("ETag", &mut object.etag)?;
+            scan.field("Size", &mut size)?;
+            scan.field_with("Owner", &mut owner, |scan| plain_owner(scan, last_owner))?;
+            scan.field_with("StorageClass", &mut class, |scan| scan.text_or(StorageClass::STANDARD))?;
             // What AWS and Ceph add, and no client is told.
-            scan.field("ChecksumAlgorithm", &mut None, Scan::text)?;
-            scan.field("ChecksumType", &mut None, Scan::text)?;
-            scan.field("Type", &mut None, Scan::text)
+            scan.field("ChecksumAlgorithm", &mut None::<&str>)?;
+            scan.field("ChecksumType", &mut None::<&str>)?;
+            scan.field("Type", &mut None::<&str>)
         },
     )?;
     (object.size, object.owner) = (size?, owner.flatten());
@@ -120,8 +120,8 @@ fn plain_owner(scan: &mut Scan<Xml>, last: &mut Arc<Owner>) -> Option<Option<Arc
     let (mut id, mut name) = (None, None);
     scan.skip_space();
     scan.fields(|scan| {
-        scan.field("ID", &mut id, Scan::text)?;
-        scan.field("DisplayName", &mut name, Scan::text)
+        scan.field("ID", &mut id)?;
+        scan.field("DisplayName", &mut name)
     })?;
     Some(share(last, id, name))
 }

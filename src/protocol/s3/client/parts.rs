@@ -156,15 +156,15 @@ fn part(element: &Element) -> Result<Part> {
 /// The fast path: a part with nothing but the four usual elements, in their usual forms.
 #[inline(always)]
 fn plain_part(scan: &mut Scan<Xml>, part: &mut Part) -> Option<()> {
-    let mut number = None;
+    let mut number = None::<u64>;
     scan.element(
         "Part",
         #[inline(always)]
         |scan| {
-            scan.field("PartNumber", &mut number, Scan::number)?;
-            scan.field("LastModified", &mut part.modified, Scan::date)?;
-            scan.field("ETag", &mut part.etag, Scan::etag)?;
-            scan.field("Size", &mut part.size, Scan::number)
+            scan.field("PartNumber", &mut number)?;
+            scan.field("LastModified", &mut part.modified)?;
+            scan.field("ETag", &mut part.etag)?;
+            scan.field("Size", &mut part.size)
         },
     )?;
     part.number = number?.try_into().ok()?;
