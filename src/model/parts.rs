@@ -27,7 +27,7 @@ impl ListParts {
 }
 
 /// What the upstream leaves out stays out: a made-up size or ETag could corrupt a resumed upload.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Part {
     pub number: PartNumber,
     pub size: Option<u64>,

@@ -5,6 +5,7 @@
 
 mod key_listing;
 mod part_stream;
+mod pattern;
 mod scan;
 #[cfg(test)]
 pub mod strategies;
@@ -12,4 +13,5 @@ pub mod write;
 
 pub use key_listing::{KeyListing, RowReader};
 pub use part_stream::{PartReader, PartWriter, Step, read_parts, write_parts};
+pub use pattern::PartRow;
 pub use scan::{Scan, Syntax, Value};

@@ -6,7 +6,7 @@
 use std::marker::PhantomData;
 
 use crate::{
-    model::{ETag, Part, Timestamp},
+    model::{ETag, Timestamp},
     protocol::wire::text::has_any,
 };
 
@@ -53,13 +53,6 @@ impl<'a, S: Syntax> Scan<'a, S> {
             self.rest = start;
         }
         value
-    }
-
-    /// Adds the part that `read` fills in where it lies, since a long listing would feel a move.
-    #[inline(always)]
-    pub fn part(&mut self, parts: &mut Vec<Part>, read: impl FnOnce(&mut Self, &mut Part) -> Option<()>) -> bool {
-        let part = parts.push_mut(Part::default());
-        self.attempt(|scan| read(scan, part)).ok_or_else(|| parts.pop()).is_ok()
     }
 
     /// Reads up to the end of a row. `each` tries every known field once, so the usual order takes one round.

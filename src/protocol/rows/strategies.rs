@@ -5,7 +5,7 @@ use proptest::{prelude::*, sample::Index, test_runner::RngSeed};
 use crate::model::{ETag, Part, Timestamp};
 
 pub fn config() -> ProptestConfig {
-    ProptestConfig { cases: 3000, rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..Default::default() }
+    ProptestConfig { cases: 2000, rng_seed: RngSeed::Fixed(4), failure_persistence: None, ..Default::default() }
 }
 
 /// Mostly parts that are laid out alike, with changes of width, size and form between them.
@@ -37,13 +37,26 @@ pub fn parts() -> impl Strategy<Value = Vec<Part>> {
 
 /// Rows whose fields are drawn from `field`, after those in `start`. One byte may then be overwritten.
 pub fn rows(start: &'static str, field: &'static str, end: &'static str) -> impl Strategy<Value = Vec<u8>> {
-    let byte = prop_oneof![any::<u8>(), prop::sample::select(&b"0019-,\"\\<>&{} \n"[..])];
-    let damage = prop::option::of((any::<Index>(), byte));
-    (prop::collection::vec(field, 0..4), damage).prop_map(move |(fields, damage)| {
-        let mut row = [start, &fields.concat(), end].concat().into_bytes();
+    damaged(prop::collection::vec(field, 0..4).prop_map(move |fields| [start, &fields.concat(), end].concat()))
+}
+
+/// Runs of parts, each written by `row` from its number, size, date and ETag. One byte may then be overwritten.
+pub fn runs(row: fn(u32, u64, &str, &str) -> String) -> impl Strategy<Value = Vec<u8>> {
+    let write = move |Part { number, size, etag, modified, .. }: Part| {
+        let etag = format!("{:0>32}", etag.as_ref().map_or("", ETag::as_str));
+        row(number, size.unwrap_or(0), modified.unwrap_or(Timestamp::EPOCH).as_str(), &etag)
+    };
+    damaged(parts().prop_map(move |parts| parts.into_iter().map(write).collect::<String>() + " "))
+}
+
+/// Often with a digit or a mark, which are the most likely to get through.
+fn damaged(text: impl Strategy<Value = String>) -> impl Strategy<Value = Vec<u8>> {
+    let byte = prop_oneof![any::<u8>(), prop::sample::select(&b"00123456789-,\"\\<>&{} \n"[..])];
+    (text, prop::option::of((any::<Index>(), byte))).prop_map(|(text, damage)| {
+        let mut bytes = text.into_bytes();
         if let Some((at, byte)) = damage {
-            *at.get_mut(&mut row) = byte;
+            *at.get_mut(&mut bytes) = byte;
         }
-        row
+        bytes
     })
 }

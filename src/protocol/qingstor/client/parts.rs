@@ -10,7 +10,7 @@ use crate::{
     model::{Error, OperationName, Part, PartsEnd, Result},
     protocol::{
         qingstor::json::{self, Date, Json, Number, malformed, value_length},
-        rows::{PartReader, Scan, Step},
+        rows::{PartReader, PartRow, Scan, Step},
         wire::text::UTF8_BOM,
     },
 };
@@ -45,8 +45,10 @@ impl JsonPartReader {
     fn advance(&mut self, input: &[u8], parts: &mut Vec<Part>) -> Result<Option<usize>> {
         let mut scan = Scan::new(input);
         scan.skip_space();
-        while matches!(self.expect, Expect::FirstPart | Expect::Part) && scan.part(parts, plain_part) {
-            self.expect = if scan.attempt(Scan::next_row).is_some() { Expect::Part } else { Expect::AfterPart };
+        while matches!(self.expect, Expect::FirstPart | Expect::Part)
+            && let Some(goes_on) = scan.parts(parts, plain_part, Scan::next_row)
+        {
+            self.expect = if goes_on { Expect::Part } else { Expect::AfterPart };
         }
         if scan.rest.len() < input.len() {
             return Ok(Some(input.len() - scan.rest.len()));
@@ -59,7 +61,7 @@ impl JsonPartReader {
             (Expect::FirstField | Expect::AfterField, Some(b'}')) => Expect::Nothing,
             (Expect::FirstPart | Expect::Part, Some(b'{')) => {
                 let Some(length) = value_length(input)? else { return Ok(None) };
-                parts.push(part(&input[..length])?);
+                parts.push(part(read(&input[..length])?)?);
                 self.expect = Expect::AfterPart;
                 return Ok(Some(length));
             }
@@ -122,16 +124,16 @@ impl PartReader for JsonPartReader {
     }
 }
 
-fn part(object: &[u8]) -> Result<Part> {
-    #[derive(Deserialize)]
-    struct Row {
-        part_number: Number,
-        size: Option<Number>,
-        etag: Option<String>,
-        #[serde(default)]
-        created: Date,
-    }
-    let row: Row = read(object)?;
+#[derive(Deserialize)]
+struct Row {
+    part_number: Number,
+    size: Option<Number>,
+    etag: Option<String>,
+    #[serde(default)]
+    created: Date,
+}
+
+fn part(row: Row) -> Result<Part> {
     Ok(Part {
         number: row.part_number.part()?,
         size: row.size.map(|size| size.0),
@@ -142,20 +144,13 @@ fn part(object: &[u8]) -> Result<Part> {
 }
 
 /// The fast path: a part with nothing but the four usual fields, in their usual forms.
-#[inline(always)]
-fn plain_part(scan: &mut Scan<Json>, part: &mut Part) -> Option<()> {
-    let mut number = None::<u64>;
-    scan.object(
-        #[inline(always)]
-        |scan| {
-            scan.field("part_number", &mut number)?;
-            scan.field("size", &mut part.size)?;
-            scan.field("created", &mut part.modified)?;
-            scan.field("etag", &mut part.etag)
-        },
-    )?;
-    part.number = number?.try_into().ok()?;
-    Some(())
+fn plain_part(scan: &mut Scan<Json>, row: &mut PartRow) -> Option<()> {
+    scan.object(|scan| {
+        scan.field("part_number", &mut row.number)?;
+        scan.field("size", &mut row.size)?;
+        scan.field("created", &mut row.modified)?;
+        scan.field("etag", &mut row.etag)
+    })
 }
 
 #[cfg(test)]
@@ -165,10 +160,16 @@ mod tests {
     use super::*;
     use crate::protocol::rows::strategies;
 
-    /// What the fast path reads, and the bytes that it took it from.
-    fn fast(json: &[u8]) -> Option<(Part, &[u8])> {
-        let (mut scan, mut part) = (Scan::new(json), Part::default());
-        plain_part(&mut scan, &mut part).map(|()| (part, &json[..json.len() - scan.rest.len()]))
+    fn row(number: u32, size: u64, time: &str, etag: &str) -> String {
+        format!(r#"{{"part_number": {number}, "size": {size}, "created": "{time}", "etag": "{etag}"}}, "#)
+    }
+
+    /// What the fast path reads, and the bytes that it took them from.
+    fn fast(json: &[u8]) -> (Vec<Part>, &[u8]) {
+        let (mut scan, mut parts) = (Scan::new(json), Vec::new());
+        while scan.parts(&mut parts, plain_part, Scan::next_row) == Some(true) {}
+        let taken = json[..json.len() - scan.rest.len()].trim_ascii_end();
+        (parts, taken.strip_suffix(b",").unwrap_or(taken))
     }
 
     const FIELD: &str = concat!(
@@ -181,16 +182,24 @@ mod tests {
         #![proptest_config(strategies::config())]
 
         #[test]
-        fn the_fast_path_agrees_with_serde_json(json in strategies::rows(r#"{"part_number":7"#, FIELD, "}")) {
-            if let Some((fast, taken)) = fast(&json) {
-                prop_assert_eq!(Ok(fast), part(taken));
+        fn the_fast_path_agrees_with_serde_json(
+            one in strategies::rows(r#"{"part_number":7"#, FIELD, "},"),
+            run in strategies::runs(row),
+        ) {
+            for json in [one.repeat(6), run] {
+                let (fast, taken) = fast(&json);
+                let rows: Vec<Row> = read(&[b"[", taken, b"]"].concat()).unwrap();
+                prop_assert_eq!(Ok(fast), rows.into_iter().map(part).collect::<Result<Vec<_>>>());
             }
         }
     }
 
     #[test]
-    fn a_part_as_qingstor_writes_it_takes_the_fast_path() {
-        let json = br#"{"part_number": 12, "size": 5, "created": "2024-02-29T01:02:03.000Z", "etag": "0123456789abcdef0123456789abcdef"}"#;
-        assert_eq!(fast(json).map(|(part, _)| (part.number, part.size)), Some((12, Some(5))));
+    fn parts_as_qingstor_writes_them_are_read_as_one_run() {
+        for etag in ["0a".repeat(16), format!(r#"\"{}\""#, "0a".repeat(16))] {
+            let (json, mut parts) = (row(12, 5, "2024-02-29T01:02:03.000Z", &etag).repeat(9), Vec::new());
+            Scan::new(json.as_bytes()).parts(&mut parts, plain_part, Scan::next_row);
+            assert!(parts.len() >= 8, "{etag}");
+        }
     }
 }

@@ -8,7 +8,7 @@ use super::{listings::owner, shape};
 use crate::{
     model::{Algorithm, ChecksumType, ETag, Error, OperationName, Part, PartsEnd, Result, StorageClass, Timestamp},
     protocol::{
-        rows::{PartReader, Scan, Step},
+        rows::{PartReader, PartRow, Scan, Step},
         s3::{
             Profile, checksums,
             xml::{Element, Xml, malformed},
@@ -111,9 +111,7 @@ impl PartReader for XmlPartReader {
     fn step(&mut self, input: &[u8], parts: &mut Vec<Part>) -> Result<Step> {
         let mut rest = input;
         if self.place == Place::Root {
-            let mut scan = Scan::new(rest);
-            while scan.part(parts, plain_part) {}
-            rest = scan.rest;
+            rest = plain_parts(rest, parts);
             self.is_recognised |= !parts.is_empty();
             rest = &rest[memchr::memchr(b'<', rest).unwrap_or(rest.len())..];
         } else {
@@ -153,22 +151,19 @@ fn part(element: &Element) -> Result<Part> {
     })
 }
 
-/// The fast path: a part with nothing but the four usual elements, in their usual forms.
-#[inline(always)]
-fn plain_part(scan: &mut Scan<Xml>, part: &mut Part) -> Option<()> {
-    let mut number = None::<u64>;
-    scan.element(
-        "Part",
-        #[inline(always)]
-        |scan| {
-            scan.field("PartNumber", &mut number)?;
-            scan.field("LastModified", &mut part.modified)?;
-            scan.field("ETag", &mut part.etag)?;
-            scan.field("Size", &mut part.size)
-        },
-    )?;
-    part.number = number?.try_into().ok()?;
-    Some(())
+/// The fast path: parts with nothing but the four usual elements, in their usual forms. Gives what is left.
+fn plain_parts<'a>(input: &'a [u8], parts: &mut Vec<Part>) -> &'a [u8] {
+    let read = |scan: &mut Scan<Xml>, row: &mut PartRow| {
+        scan.element("Part", |scan| {
+            scan.field("PartNumber", &mut row.number)?;
+            scan.field("LastModified", &mut row.modified)?;
+            scan.field("ETag", &mut row.etag)?;
+            scan.field("Size", &mut row.size)
+        })
+    };
+    let mut scan = Scan::new(input);
+    while scan.parts(parts, read, |_| Some(())).is_some() {}
+    scan.rest
 }
 
 #[cfg(test)]
@@ -178,10 +173,11 @@ mod tests {
     use super::*;
     use crate::protocol::rows::strategies;
 
-    /// What the fast path reads, and the bytes that it took it from.
-    fn fast(xml: &[u8]) -> Option<(Part, &[u8])> {
-        let (mut scan, mut part) = (Scan::new(xml), Part::default());
-        plain_part(&mut scan, &mut part).map(|()| (part, &xml[..xml.len() - scan.rest.len()]))
+    fn row(number: u32, size: u64, time: &str, etag: &str) -> String {
+        format!(
+            "<Part><PartNumber>{number}</PartNumber><LastModified>{time}</LastModified>\
+             <ETag>&quot;{etag}&quot;</ETag><Size>{size}</Size></Part>\n"
+        )
     }
 
     const FIELD: &str = concat!(
@@ -194,17 +190,22 @@ mod tests {
         #![proptest_config(strategies::config())]
 
         #[test]
-        fn the_fast_path_agrees_with_quick_xml(xml in strategies::rows("<Part><PartNumber>7</PartNumber>", FIELD, "</Part>")) {
-            if let Some((fast, taken)) = fast(&xml) {
-                prop_assert_eq!(Ok(fast), part(&Element::parse(taken).unwrap()));
+        fn the_fast_path_agrees_with_quick_xml(
+            one in strategies::rows("<Part><PartNumber>7</PartNumber>", FIELD, "</Part>"),
+            run in strategies::runs(row),
+        ) {
+            for xml in [one.repeat(6), run] {
+                let mut fast = Vec::new();
+                let taken = xml.len() - plain_parts(&xml, &mut fast).len();
+                let root = Element::parse(&[b"<r>", &xml[..taken], b"</r>"].concat()).unwrap();
+                prop_assert_eq!(Ok(fast), root.children().iter().map(part).collect::<Result<Vec<_>>>());
             }
         }
     }
 
     #[test]
-    fn a_part_as_s3_writes_it_takes_the_fast_path() {
-        let xml = b"<Part><PartNumber>12</PartNumber><LastModified>2024-02-29T01:02:03.000Z</LastModified>\
-                    <ETag>&quot;0123456789abcdef0123456789abcdef&quot;</ETag><Size>5</Size></Part>";
-        assert_eq!(fast(xml).map(|(part, _)| (part.number, part.size)), Some((12, Some(5))));
+    fn parts_as_s3_writes_them_take_the_fast_path() {
+        let xml = row(12, 5, "2024-02-29T01:02:03.000Z", &"0a".repeat(16)).repeat(9);
+        assert_eq!(plain_parts(xml.as_bytes(), &mut Vec::new()), b"");
     }
 }
