@@ -139,6 +139,8 @@ pub fn back<S: Transport>(config: &Config, upstream: &UpstreamConfig, transport:
 }
 
 pub fn locker(config: &Config, upstream: &UpstreamConfig, shared: &Shared) -> Locker {
+    let phase = |upstream: &UpstreamConfig| Some((upstream.name.clone(), upstream.migration?.phase));
+    shared.locks.eras.enter(config.upstreams.iter().filter_map(phase).collect());
     Locker::new(&upstream.locks, &upstream.name, config.dialect != Dialect::QingStor, &shared.locks)
 }
 

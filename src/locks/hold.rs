@@ -86,6 +86,8 @@ impl Hold {
             let outcome = hold.lock(&claims, context.request_id(), started + hold.locker.times.wait).await;
             hold.locker.meters.waits.record(started.elapsed());
             outcome.map_err(|refusal| refusal.into_error(&hold.locker, is_conditional))?;
+            // Only now: from here on, the locks keep out whoever acts on a later phase.
+            hold.locker.era.require_current()?;
         }
         Ok(hold)
     }

@@ -5,6 +5,7 @@ use std::{sync::Arc, time::Duration};
 use tokio::sync::watch;
 
 use super::{
+    era::{Era, Eras},
     etcd::{Client, Cluster},
     meters::Meters,
     name::Name,
@@ -24,6 +25,7 @@ pub struct State {
     pub(super) table: Arc<Table>,
     /// Each write that has a task of its own holds a receiver.
     pub(super) running: watch::Sender<()>,
+    pub eras: Arc<Eras>,
 }
 
 impl State {
@@ -37,6 +39,9 @@ pub struct Locker {
     /// And so judges their conditions. Otherwise only built writes are locked, and only within this process.
     pub locks_every_write: bool,
     pub cluster: Option<Arc<dyn Cluster>>,
+    /// A body up to this size is read before the upstream is called, so a refusal costs no connection.
+    pub small_body: u64,
+    pub era: Arc<Era>,
     pub(super) state: State,
     pub(super) times: Times,
     pub(super) meters: Meters,
@@ -76,7 +81,16 @@ impl Locker {
             _ => None,
         };
         let locks_every_write = !matches!(locks, Locks::Upstream);
-        Self { locks_every_write, cluster, state: state.clone(), times, meters, reports_conflicts }
+        Self {
+            locks_every_write,
+            cluster,
+            small_body: 64 << 10,
+            era: state.eras.current(),
+            state: state.clone(),
+            times,
+            meters,
+            reports_conflicts,
+        }
     }
 
     pub fn claim(self: &Arc<Self>, bucket: &str, key: &str) -> Claim {

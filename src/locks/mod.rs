@@ -5,6 +5,8 @@
 //! is let go, and gives the lock back with the answer; `write.rs` tells that story. A built write runs inside a
 //! [`Hold`], whose locks its own writes then find already taken.
 
+mod drain;
+mod era;
 mod etcd;
 mod hold;
 mod judge;
@@ -18,6 +20,10 @@ mod write;
 
 use std::sync::Arc;
 
+use futures_util::{FutureExt, future::ready};
+
+#[cfg(feature = "internals")]
+pub use etcd::{Cluster, Failure};
 pub use hold::{Hold, inheriting};
 pub use judge::Demands;
 pub use last_byte::LastByte;
@@ -31,8 +37,14 @@ pub fn around(store: Store, abilities: &mut Abilities, locker: Arc<Locker>, exem
     abilities.objects.write_conditions |= locker.locks_every_write;
     let writer = Arc::new(write::Writer { store, locker, has_customer_keys: abilities.objects.customer_keys });
     Store::from_fn(move |operation| {
-        if operation.action.name().is_read() || !(writer.locker.locks_every_write || hold::is_inside()) {
+        if operation.action.name().is_read() {
             return writer.store.ask(operation);
+        }
+        if !(writer.locker.locks_every_write || hold::is_inside()) {
+            return match writer.locker.era.begin_unlocked_write() {
+                Ok(write) => Box::pin(writer.store.ask(operation).inspect(|_| drop(write))),
+                Err(refusal) => Box::pin(ready(Err(refusal))),
+            };
         }
         match name::changed_by(&operation, exempt) {
             names if names.is_empty() => writer.store.ask(operation),

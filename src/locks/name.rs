@@ -31,6 +31,11 @@ impl Name {
     }
 }
 
+/// The first key and the end of the range that holds every lock.
+pub fn range_in_etcd(prefix: &str) -> [String; 2] {
+    ['/', '0'].map(|last| format!("{prefix}{VERSION}{last}"))
+}
+
 /// The objects that a write may change, but for those under `exempt`.
 pub fn changed_by(Operation { bucket, action, .. }: &Operation, exempt: Option<&str>) -> Vec<Name> {
     match action {

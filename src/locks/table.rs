@@ -1,7 +1,7 @@
 //! The locks of this process: a queue for each key that is being written.
 
 use std::{
-    collections::{HashMap, hash_map::Entry},
+    collections::{BTreeSet, HashMap, hash_map::Entry},
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
@@ -33,6 +33,11 @@ pub struct Turn {
 impl Table {
     fn queues(&self) -> MutexGuard<'_, HashMap<Name, Queue>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Those that are locked or waited for, in order.
+    pub fn names(&self) -> BTreeSet<Name> {
+        self.queues().keys().copied().collect()
     }
 
     /// Waits until the key is free. `None` means that the table is full.

@@ -11,9 +11,6 @@ use super::{
 };
 use crate::model::{Answer, Body, Context, Error, ErrorKind, Operation, Reply, Reservation, Result, Store};
 
-/// A body up to this size is read before the upstream is called, so a refusal costs no connection.
-const SMALL_BODY: u64 = 64 << 10;
-
 pub struct Writer {
     pub store: Store,
     pub locker: Arc<Locker>,
@@ -25,7 +22,7 @@ impl Writer {
         let context = operation.context.clone();
         context.note_locked_write();
         let demands = self.locker.locks_every_write.then(|| Demands::take_from(&mut operation));
-        let gathered = gather(&mut operation).await?;
+        let gathered = gather(&mut operation, self.locker.small_body).await?;
         let mut last_byte = match operation.action.payload_mut() {
             // An empty body is whole with its head. Taking it keeps the layer below from sending it twice.
             Some(payload) if payload.length == Some(0) => payload.take().map(|_| None)?,
@@ -90,9 +87,9 @@ impl Writer {
 }
 
 /// Reads a small body whole. The result holds its memory.
-async fn gather(Operation { context, action, .. }: &mut Operation) -> Result<Option<Reservation>> {
+async fn gather(Operation { context, action, .. }: &mut Operation, small: u64) -> Result<Option<Reservation>> {
     let Some(payload) = action.payload_mut() else { return Ok(None) };
-    let Some(length @ 1..=SMALL_BODY) = payload.length else { return Ok(None) };
+    let Some(length) = payload.length.filter(|length| (1..=small).contains(length)) else { return Ok(None) };
     let mut memory = context.memory.reserve();
     memory.grow_to(length)?;
     *payload = payload.with_body(Body::whole(payload.take()?.collect(length).await?));

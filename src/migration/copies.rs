@@ -62,7 +62,11 @@ async fn admit(job: &Job, copy: &mut ObjectCopy) -> Result<Side> {
 }
 
 pub async fn copy(job: Job, mut copy: ObjectCopy) -> Result<Reply> {
-    let (claims, is_conditional) = (job.claims(&copy.target.key), !copy.target.conditions.is_empty());
+    let (mut claims, is_conditional) = (job.claims(&copy.target.key), !copy.target.conditions.is_empty());
+    // The bridge may hold it too, and all keys have to be taken at once.
+    if copy.source.elsewhere.is_none() && !copy.source.read.conditions.is_empty() {
+        claims.extend(job.in_bucket(&copy.source.bucket).claims(&copy.source.read.key));
+    }
     let steps = |job: Job| async move {
         let side = admit(&job, &mut copy).await?;
         if copy.changes_nothing(&job.bucket) && copy.source.alternative.is_none() {

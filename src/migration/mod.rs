@@ -23,6 +23,7 @@ mod writes;
 
 use std::sync::Arc;
 
+use futures_util::FutureExt;
 use job::{Job, Pair};
 pub use job::{Plan, Stores};
 
@@ -31,7 +32,12 @@ use crate::model::{Action, Operation, Reply, Result, Store, family};
 pub fn store(plan: Plan) -> Store {
     let (pair, fitness) = (Arc::new(Pair::new(plan)), Arc::<fitness::Fitness>::default());
     Store::from_fn(move |Operation { context, bucket, action }| {
-        Box::pin(serve(Job::new(pair.clone(), context, bucket), fitness.clone(), action))
+        let job = Job::new(pair.clone(), context, bucket);
+        // Once the migration has ended, deletes no longer reach the old side, so what was read there may be stale.
+        let era = (job.reads_both() && action.name().is_read()).then(|| job.naming().locker.era.clone());
+        Box::pin(
+            serve(job, fitness.clone(), action).map(|reply| era.map_or(Ok(()), |era| era.require_current()).and(reply)),
+        )
     })
 }
 

@@ -1,6 +1,10 @@
 //! Writes of one object: their conditions are judged on both sides together, and a write to the old side takes the
 //! key out of the new one.
 
+use std::time::Duration;
+
+use tokio::time::sleep;
+
 use super::{
     job::{Job, Side, half_done, is_miss},
     reads, stamp,
@@ -12,6 +16,9 @@ use crate::{
         collect_parts,
     },
 };
+
+const EVICTIONS: usize = 3;
+const EVICTION_PAUSE: Duration = Duration::from_millis(200);
 
 /// Takes the conditions on the action's target out of it.
 pub fn demands(job: &Job, action: &mut Action) -> Demands {
@@ -57,6 +64,13 @@ async fn to_old(job: &Job, key: &Key, write: Answer) -> Result<Reply> {
         return write.await;
     }
     let reply = write.await?;
+    // A Complete cannot be made again, so it is worth some more tries.
+    for _ in 1..EVICTIONS {
+        if evict(job, key).await.is_ok() {
+            return Ok(reply);
+        }
+        sleep(EVICTION_PAUSE).await;
+    }
     evict(job, key).await.map_err(half_done).map(|()| reply)
 }
 
@@ -73,6 +87,7 @@ pub async fn remove(job: &Job, side: Side, key: &Key) -> Result<()> {
 
 pub async fn complete(job: Job, side: Side, complete: Box<Complete>) -> Result<Reply> {
     let (upload, is_conditional) = (complete.upload.clone(), !complete.conditions.is_empty());
+    let late = complete.late.clone();
     let mut action = Action::CompleteMultipartUpload(complete);
     if side == Side::New && !(is_conditional && job.reads_both()) {
         return job.ask(side, action).await;
@@ -89,8 +104,12 @@ pub async fn complete(job: Job, side: Side, complete: Box<Complete>) -> Result<R
         // A repeat is answered with success too, and must not take a later write out of the new side.
         match require_on_old(&job, &upload).await {
             Err(gone) if gone.kind == ErrorKind::NoSuchUpload => {
-                let is_copy = stamp::Stamp::on(&upload.key, &on_new).is_some();
-                return if is_copy { job.ask(side, action).await } else { Err(gone) };
+                // Attributes that it added now would be hidden by the copy.
+                let has_late = late.content.iter().all(|header| on_new.attributes.content.contains(header))
+                    && late.metadata.iter().all(|entry| on_new.attributes.metadata.contains(entry));
+                let pair = stamp::Stamp::on(&upload.key, &on_new).zip(job.look(Side::Old, &upload.key).await?);
+                let is_copy = pair.is_some_and(|(stamp, on_old)| stamp.is_of(&on_old));
+                return if is_copy && has_late { job.ask(side, action).await } else { Err(gone) };
             }
             found => found?,
         }

@@ -42,16 +42,19 @@ pub enum MigrationMode {
     Verify,
     /// To the old store, and out of the new.
     Back,
+    /// Wait for the writes that are under way on any replica, whatever their keys. A walk could miss what they do.
+    Drain,
 }
 
 impl MigrationMode {
-    pub const ALL: [Self; 3] = [Self::Copy, Self::Verify, Self::Back];
+    pub const ALL: [Self; 4] = [Self::Copy, Self::Verify, Self::Back, Self::Drain];
 
     pub const fn name(self) -> &'static str {
         match self {
             Self::Copy => "copy",
             Self::Verify => "verify",
             Self::Back => "back",
+            Self::Drain => "drain",
         }
     }
 }
@@ -63,7 +66,7 @@ pub enum Migrated {
     Copied { bytes: u64 },
     /// The new store has a true copy, or a later write.
     AlreadyThere,
-    /// The store that it would come from does not have it.
+    /// The store that it would come from does not have it. For a drain, those writes have ended.
     Gone,
     /// It cannot be carried now, and a later pass may succeed.
     PutOff { reason: String },

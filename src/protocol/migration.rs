@@ -33,7 +33,8 @@ pub fn route<C>() -> Route<C> {
 
 fn serve(head: &Head) -> Result<Served> {
     let mode = MigrationMode::ALL.into_iter().find(|mode| mode.name() == head.query.text(MIGRATE));
-    let mode = mode.ok_or_else(|| ErrorKind::InvalidArgument.because("partway-migrate is copy, verify or back."))?;
+    let mode =
+        mode.ok_or_else(|| ErrorKind::InvalidArgument.because("partway-migrate is copy, verify, back or drain."))?;
     let bandwidth = head.query.get(BANDWIDTH).map(|text| {
         let bytes = text.parse().ok().filter(|&bytes| bytes > 0);
         bytes.ok_or_else(|| ErrorKind::InvalidArgument.because("partway-bandwidth is a number of bytes above 0."))

@@ -22,12 +22,15 @@ pub async fn run(plan: &Plan, report: &Report<'_>) -> Result<Tally, BoxError> {
     let minds_uploads = plan.mode != MigrationMode::Verify;
     // An upload that is open now could complete behind the walk, and be gone when it ends.
     let before = if minds_uploads { walk::uploads(&plan.source, |_| ()).await? } else { 0 };
+    // So could a write that began under an earlier phase, or a Complete that has just ended its upload. If they cannot
+    // be waited for, the pass still copies what it can.
+    let has_earlier_writes = minds_uploads && !plan.drain().await.unwrap_or(false);
     tokio::select! {
         outcome = carry_all(plan, report) => outcome?,
         never = report.show_progress() => match never {},
     }
     let after = if minds_uploads { walk::uploads(&plan.source, |upload| report.upload(upload)).await? } else { 0 };
-    Ok(report.end_pass(before.max(after)))
+    Ok(Tally { has_earlier_writes, ..report.end_pass(before.max(after)) })
 }
 
 async fn carry_all(plan: &Plan, report: &Report<'_>) -> Result<(), BoxError> {

@@ -85,8 +85,7 @@ impl Plan {
     /// Asks each gateway about a key that no store has, which tries its address, the client key and its phase.
     pub async fn try_gateways(&self) -> std::result::Result<(), BoxError> {
         for gateway in &self.gateways {
-            let key = Key::new(&format!(".partway-absent-{:032x}", fastrand::u128(..)))?;
-            self.ask(gateway, key).await.map_err(|error| {
+            self.ask(gateway, absent_key()?).await.map_err(|error| {
                 format!(
                     "the gateway at {} cannot do this: {error} Check that it runs with the same file, or name it with \
                      --gateway.",
@@ -95,6 +94,17 @@ impl Plan {
             })?;
         }
         Ok(())
+    }
+
+    /// Says whether the writes that are under way now have ended in time.
+    pub async fn drain(&self) -> Result<bool> {
+        for gateway in &self.gateways {
+            let drain = Migrate { key: absent_key()?, mode: MigrationMode::Drain, bandwidth: None };
+            if gateway.client.ask(Action::MigrateObject(drain)).await?.migrated()? != Migrated::Gone {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     pub async fn carry(&self, key: Key) -> Result<Migrated> {
@@ -108,6 +118,10 @@ impl Plan {
         let migrate = Migrate { key, mode: self.mode, bandwidth: self.bandwidth.map(|rate| rate.div_ceil(shares)) };
         gateway.client.ask(Action::MigrateObject(migrate)).await?.migrated()
     }
+}
+
+fn absent_key() -> Result<Key> {
+    Key::new(&format!(".partway-absent-{:032x}", fastrand::u128(..)))
 }
 
 fn terms(config: &Config, upstream: &UpstreamConfig, stages: bool) -> Terms {

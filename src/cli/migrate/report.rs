@@ -195,6 +195,10 @@ impl<'a> Report<'a> {
                 ),
                 "wait for each to complete or abort it, and run this again",
             ),
+            Tally { has_earlier_writes: true, .. } => (
+                "the gateway could not see the end of the writes that were under way when the pass began".into(),
+                "wait for any long copy or Complete, see that etcd answers if it is used, and run this again",
+            ),
             _ => (
                 format!("{source} still gains objects after {pass} passes"),
                 "see that every replica has this phase and that nothing writes past the gateway, and run this again",

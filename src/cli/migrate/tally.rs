@@ -15,11 +15,14 @@ pub struct Tally {
     pub problems: u64,
     /// On the source, when the pass began or ended.
     pub unfinished_uploads: u64,
+    /// Writes from before the pass may have ended behind its walk.
+    #[serde(skip)]
+    pub has_earlier_writes: bool,
 }
 
 impl Tally {
     pub fn is_clean(&self) -> bool {
-        self.copied == 0 && self.problems == 0 && self.unfinished_uploads == 0
+        self.copied == 0 && self.problems == 0 && self.unfinished_uploads == 0 && !self.has_earlier_writes
     }
 
     pub fn add_copies_of(&mut self, other: &Self) {

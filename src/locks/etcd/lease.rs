@@ -18,7 +18,7 @@ use tokio::{
 
 use super::client::{Cluster, Failure};
 use crate::{
-    locks::name::Name,
+    locks::name::{self, Name},
     model::{Answer, Reply},
 };
 
@@ -56,6 +56,24 @@ fn number(value: &Value) -> Option<i64> {
 fn time_to_live(answer: &Value) -> Option<Duration> {
     let seconds = u32::try_from(number(&answer["TTL"])?).ok().filter(|seconds| *seconds > 0)?;
     Some(Duration::from_secs(seconds.into()))
+}
+
+/// Ends once every lock that is held now has gone.
+pub async fn outlast_locks(client: &Arc<dyn Cluster>, interval: Duration) -> Result<(), Failure> {
+    let [first, end] = name::range_in_etcd(client.prefix()).map(|key| BASE64_STANDARD.encode(key));
+    let mut request = json!({"key": first, "range_end": end, "limit": "1", "keys_only": true});
+    loop {
+        let answer = client.clone().call("kv/range", &request).await?;
+        let revision =
+            number(&answer["header"]["revision"]).ok_or_else(|| Failure::Other("it names no revision".into()))?;
+        if answer["kvs"].as_array().is_none_or(Vec::is_empty) {
+            return Ok(());
+        }
+        if request["max_create_revision"].is_null() {
+            request["max_create_revision"] = revision.to_string().into();
+        }
+        sleep(interval).await;
+    }
 }
 
 impl Lease {

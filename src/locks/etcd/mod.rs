@@ -3,5 +3,7 @@
 mod client;
 mod lease;
 
+#[cfg(feature = "internals")]
+pub use client::Failure;
 pub use client::{Client, Cluster};
-pub use lease::{Fence, Lease};
+pub use lease::{Fence, Lease, outlast_locks};

@@ -44,7 +44,7 @@ fn choose(size: u64, count: Option<u32>, limits: &Limits) -> Option<Vec<u64>> {
             return Some(sizes);
         }
     }
-    let step = OWN_SIZE.max(size.div_ceil(limits.last_part.into()));
+    let step = OWN_SIZE.min(limits.object).max(size.div_ceil(limits.last_part.into()));
     (size > limits.object && step <= limits.part).then(|| even(size, step))
 }
 

@@ -31,6 +31,7 @@ pub async fn migrate(job: Job, fitness: &Fitness, Migrate { key, mode, bandwidth
         MigrationMode::Copy => require_phase(&job, MigrationPhase::Copy)?,
         MigrationMode::Back => require_phase(&job, MigrationPhase::Prepare)?,
         MigrationMode::Verify => {}
+        MigrationMode::Drain => return drain(&job).await,
     }
     if mode == MigrationMode::Copy {
         fitness.require_copyable(&job).await?;
@@ -39,7 +40,7 @@ pub async fn migrate(job: Job, fitness: &Fitness, Migrate { key, mode, bandwidth
         let attempt = match mode {
             MigrationMode::Copy => copy(&job, &key, &pace).await,
             MigrationMode::Back => back(&job, &key, &pace).await,
-            MigrationMode::Verify => verify::verify(&job, &key, &pace).await,
+            MigrationMode::Verify | MigrationMode::Drain => verify::verify(&job, &key, &pace).await,
         };
         match attempt {
             Ok(outcome) | Err(Halt::Ended(outcome)) => return Ok(outcome),
@@ -51,6 +52,13 @@ pub async fn migrate(job: Job, fitness: &Fitness, Migrate { key, mode, bandwidth
         }
     }
     Ok(Migrated::PutOff { reason: "It keeps changing.".into() })
+}
+
+async fn drain(job: &Job) -> Result<Migrated> {
+    if job.naming().locker.drain().await? {
+        return Ok(Migrated::Gone);
+    }
+    Ok(Migrated::PutOff { reason: "A write that began earlier is still under way.".into() })
 }
 
 fn require_phase(job: &Job, needed: MigrationPhase) -> Result<()> {
