@@ -54,11 +54,14 @@ pub async fn copy(call: Call, copy: ObjectCopy) -> Result<Reply> {
         return Ok(Reply::Written(Written::of(&object)));
     }
     let way = Way::of(&call, &copy);
+    let target = || Keys::of(&call, &copy.target.key).under(&copy.target.conditions);
     let keys = match way {
         Way::Native if !call.locks_every_write() => return make_and_report(call, copy).await,
         // One GET gives the bytes and the attributes, so they flow before the target is locked.
         Way::Streamed if !copy.is_rewrite(&call.bucket) => Keys::default(),
-        _ => Keys::of(&call, &copy.target.key).under(&copy.target.conditions),
+        // The upstream may ignore a condition on the source, which then has to stay as it was judged.
+        Way::Native if !copy.source.read.conditions.is_empty() => target().and_source(&call, &copy.source),
+        _ => target(),
     };
     call.build(keys, |call| make_and_report(call, copy)).await
 }
@@ -71,6 +74,11 @@ async fn make_and_report(call: Call, copy: ObjectCopy) -> Result<Reply> {
             Ok(object) => {
                 let version = written.version_in(&object);
                 written = Written { etag: written.etag.or(object.etag), modified: object.modified, version, ..written }
+            }
+            Err(error) if written.etag.is_none() && error.kind == ErrorKind::NoSuchKey => {
+                return Err(
+                    ErrorKind::Conflict.because("The copy was made, and deleted before its ETag could be read.")
+                );
             }
             Err(error) if written.etag.is_none() => return Err(error),
             Err(_) => {}

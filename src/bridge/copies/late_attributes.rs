@@ -56,7 +56,10 @@ async fn add(call: &Call, request: &Complete, late: Attributes, completed: &Writ
     let mut target = Target { attributes, customer_key, ..Target::plain(key) };
     limits::admit_target(call, &mut target)?;
     let copy = ObjectCopy { source, target: target.clone(), replace_attributes: true, replace_tags: false };
-    let mut written = copy::copy_snapshot(call, &snapshot, copy).await?;
+    let mut written = match copy::copy_snapshot(call, &snapshot, copy).await {
+        Err(error) if error.kind == ErrorKind::NoSuchKey => return Ok(None),
+        written => written?,
+    };
     if let Some(first) = snapshot.head.version.clone().filter(|version| !version.is_null())
         && let Err(error) = remove_version(call, &target, &snapshot.head, first, &mut written).await
     {
