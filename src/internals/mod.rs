@@ -1,5 +1,7 @@
 //! Entry points for the crate's own tests, benchmarks and fuzz targets. Not a stable interface.
 
+pub mod seams;
+
 use std::{net::SocketAddr, sync::Arc};
 
 use bytes::Bytes;
