@@ -43,7 +43,7 @@ mod gateway;
 pub mod internals;
 mod layer;
 mod locks;
-mod memory;
+mod memory_store;
 mod migration;
 mod model;
 mod net;

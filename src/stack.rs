@@ -28,7 +28,7 @@ use crate::{
         translate::Translate,
     },
     locks::{self, Locker, Locks, Naming},
-    memory, migration,
+    memory_store, migration,
     model::{Abilities, Body, BucketPatterns, Budget, Dialect, Promises, Store},
     protocol::{self, request::Site},
     telemetry::{RequestMeters, UpstreamMeters},
@@ -209,8 +209,8 @@ pub fn gateway<S: Transport>(config: &Config, shared: &Shared, transport: impl F
 /// The configured dialect over an in-memory store, in place of the upstreams.
 pub fn in_memory(config: &Config, smallest_part: u64) -> Stack {
     let shared = Shared::new(config);
-    let terms = terms(config, &shared, memory::ABILITIES, PartNumbers::Keep, "us-east-1");
-    let store = bridge::around(memory::store(smallest_part), terms);
+    let terms = terms(config, &shared, memory_store::ABILITIES, PartNumbers::Keep, "us-east-1");
+    let store = bridge::around(memory_store::store(smallest_part), terms);
     let mut site = config.site();
     site.upstreams.iter_mut().for_each(|placement| placement.is_native = false);
     front(config, &shared, site, Route([(BucketPatterns::default(), store)].into()))

@@ -12,7 +12,7 @@ use std::{
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 
 /// Circles that lie wholly within one of these are passed over.
-const UNCHECKED: [&str; 3] = ["bridge", "cli::check", "model"];
+const UNCHECKED: [&str; 1] = ["model"];
 
 /// Such as `["net", "inbound"]`.
 type Segments = Vec<String>;

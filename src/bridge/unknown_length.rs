@@ -28,7 +28,7 @@ async fn put(call: Call, Put { target, payload }: Put) -> Result<Reply> {
     let upstream = call.upstream();
     let size = call.terms().unknown_length_body.max(upstream.limits.smallest_part).min(upstream.limits.part);
     let mut cutter = Cutter::new(&call, payload.take()?, size);
-    // Where the object can be given its tag, it gets the one that a single PUT would have had.
+    // Where the object can be given its ETag, it gets the one that a single PUT would have had.
     let mut md5 = upstream.uploads.keeps_given_etag.then(Md5::new);
     let mut observe = |bytes: &[u8]| md5.iter_mut().for_each(|md5| md5.update(bytes));
     let mut piece = cutter.next_piece(&mut observe).await?;

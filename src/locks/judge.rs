@@ -25,7 +25,7 @@ struct Demand {
 }
 
 impl Demands {
-    /// The upstream never sees these conditions: an old server may misread a tag that holds.
+    /// The upstream never sees these conditions: an old server may misread an ETag that holds.
     pub fn take_from(Operation { context, bucket, action }: &mut Operation) -> Self {
         Self::take(context, bucket, action, true)
     }
@@ -119,6 +119,6 @@ impl Demands {
 }
 
 fn asks_only_for_existence(conditions: &Conditions) -> bool {
-    [&conditions.if_match, &conditions.if_none_match].into_iter().flatten().all(|tags| tags.trim() == "*")
+    [&conditions.if_match, &conditions.if_none_match].into_iter().flatten().all(|etags| etags.trim() == "*")
         && conditions.modified_since.or(conditions.unmodified_since).is_none()
 }

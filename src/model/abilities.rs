@@ -87,12 +87,12 @@ pub struct CopyAbilities {
 #[derive(Clone, Copy, Debug)]
 pub struct UploadAbilities {
     pub parts_per_page: u32,
-    /// Complete checks the parts' tags, and a part's copy its range, naming the fault.
+    /// Complete checks the parts' ETags, and a part's copy its range, naming the fault.
     pub checks_parts: bool,
-    /// The object keeps the tag sent with Complete.
+    /// The object keeps the ETag sent with Complete.
     pub keeps_given_etag: bool,
-    /// The object's tag is a hash of the part tags as text, not S3's.
-    pub hashes_tags_as_text: bool,
+    /// The object's ETag is a hash of the part ETags as text, not S3's.
+    pub hashes_etags_as_text: bool,
     /// ListParts lacks abort dates, but lifecycle rules can be read.
     pub lifecycle_rules: bool,
     pub tells_wrong_key: bool,
@@ -153,7 +153,7 @@ impl Abilities {
             parts_per_page: 1000,
             checks_parts: true,
             keeps_given_etag: false,
-            hashes_tags_as_text: false,
+            hashes_etags_as_text: false,
             lifecycle_rules: false,
             tells_wrong_key: false,
             reports_unknown_abort: true,

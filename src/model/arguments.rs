@@ -42,7 +42,7 @@ pub struct Read {
     /// Only this part of a multipart object.
     pub part: Option<PartNumber>,
     pub wants_checksum: bool,
-    /// The range holds only while the object has this tag or date.
+    /// The range holds only while the object has this ETag or date.
     pub if_range: Option<String>,
     /// Some stores unpack a gzip object unless the reader accepts it.
     pub accept_encoding: Option<HeaderValue>,
@@ -127,7 +127,7 @@ pub struct PartTarget {
 pub struct Complete {
     pub upload: UploadRef,
     pub parts: Vec<NamedPart>,
-    /// The tag to give the object, on a store that lets the caller choose.
+    /// The ETag to give the object, on a store that lets the caller choose.
     pub etag: Option<ETag>,
     /// The size that the client expects the object to have.
     pub size: Option<u64>,

@@ -149,7 +149,7 @@ pub struct ObjectHead {
     pub tag_count: usize,
     /// How many parts it has, where one was asked for.
     pub part_count: Option<u32>,
-    /// The tag is no MD5, whatever it looks like.
+    /// The ETag is no MD5, whatever it looks like.
     pub opaque_etag: bool,
 }
 

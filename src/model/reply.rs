@@ -39,7 +39,7 @@ pub enum Reply {
 pub struct Written {
     pub etag: Option<ETag>,
     pub modified: Option<Timestamp>,
-    /// The tag is no MD5, whatever it looks like.
+    /// The ETag is no MD5, whatever it looks like.
     pub opaque_etag: bool,
     /// What a part's copy read, where the client is promised that.
     pub copied: Option<ContentRange>,

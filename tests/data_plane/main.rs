@@ -28,7 +28,7 @@ mod listing_quirks;
 mod listings;
 mod long_listings;
 mod moves;
-mod opaque_tags;
+mod opaque_etags;
 mod panics;
 mod passing;
 mod paths;

@@ -40,7 +40,7 @@ pub async fn open(call: &Call, source: &Source, action: fn(Box<Read>) -> Action)
 }
 
 /// Some stores unpack gzip unless the reader accepts it, and some proxies compress if it does.
-/// Either marks its work with a weak tag.
+/// Either marks its work with a weak ETag.
 pub async fn stored_bytes(call: &Call, source: &Source) -> Result<(ObjectHead, Body)> {
     for accepted in ["gzip", "identity"] {
         let read = Read { accept_encoding: Some(HeaderValue::from_static(accepted)), ..source.read.clone() };

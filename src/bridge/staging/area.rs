@@ -22,7 +22,7 @@ const RECEIPT: &str = "receipt-";
 const BARRIER: &str = "receipt-barrier-1";
 const PAGE: u32 = 1000;
 const PARALLEL_LOOKS: usize = 8;
-/// Room for 10,000 numbers and tags.
+/// Room for 10,000 numbers and ETags.
 const LARGEST_RECEIPT: u64 = 2 * MIB;
 
 /// Whether a key is under the root, also on a server that takes keys for paths.

@@ -14,7 +14,7 @@ use fastrand::Rng;
 use crate::{
     bridge::{self, PartMarker, PartNumbers, SmallParts, Terms},
     locks::{Locker, Locks},
-    memory,
+    memory_store,
     model::*,
     protocol,
 };
@@ -37,7 +37,7 @@ fn ask(store: &Store, action: Action) -> Answer {
 
 impl World {
     async fn new(seed: u64) -> Self {
-        let (upstream, key) = (memory::store(SMALLEST), Key::new("key").unwrap());
+        let (upstream, key) = (memory_store::store(SMALLEST), Key::new("key").unwrap());
         ask(&upstream, Action::CreateBucket).await.unwrap();
         let id = ask(&upstream, Action::CreateMultipartUpload(Target::plain(key.clone()).into())).await.unwrap();
         Self {
@@ -66,7 +66,7 @@ impl World {
                 Err(ErrorKind::UpstreamCut.because("killed"))
             })
         });
-        let (mut client, mut upstream) = (*protocol::server(Dialect::QingStor).promises(), memory::ABILITIES);
+        let (mut client, mut upstream) = (*protocol::server(Dialect::QingStor).promises(), memory_store::ABILITIES);
         (client.limits.smallest_part, upstream.limits.smallest_part, upstream.limits.first_part) = (1, SMALLEST, 1);
         let terms = Terms {
             client,

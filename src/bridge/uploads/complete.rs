@@ -94,7 +94,7 @@ fn expected_etags(call: &Call, request: &Complete) -> Vec<ETag> {
     let mut etags = Vec::from_iter(request.etag.clone().filter(|_| call.upstream().uploads.keeps_given_etag));
     if let Some(parts) = request.parts.iter().map(|part| part.etag.as_ref()).collect::<Option<Vec<_>>>() {
         etags.push(ETag::of_parts(parts.iter().copied()));
-        if call.upstream().uploads.hashes_tags_as_text {
+        if call.upstream().uploads.hashes_etags_as_text {
             let hash =
                 ETag::of_content(parts.iter().flat_map(|etag| [etag.as_str(), "-"]).collect::<String>().as_bytes());
             etags.extend(ETag::parse(&format!("{}-1", hash.as_str())));

@@ -85,7 +85,7 @@ impl Original {
     /// Whether the store makes its ETags from the bytes, as S3 does. QingStor keeps what a Complete gave it.
     pub fn is_etag_proof(&self) -> bool {
         let uploads = &self.job.stores(self.side).abilities.uploads;
-        !self.head.opaque_etag && !uploads.keeps_given_etag && !uploads.hashes_tags_as_text
+        !self.head.opaque_etag && !uploads.keeps_given_etag && !uploads.hashes_etags_as_text
     }
 
     pub fn is_same_write(&self, now: &ObjectHead) -> bool {

@@ -75,7 +75,7 @@ impl Profile {
         if self.shanghai_dates { time.shanghai() } else { time.as_str().into() }
     }
 
-    /// An object without a tag is listed with an empty one, because clients expect the element.
+    /// An object without an ETag is listed with an empty one, because clients expect the element.
     pub fn etag(&self, etag: Option<&ETag>) -> String {
         let bare = etag.map_or("", ETag::as_str);
         if self.quoted_etags { ["\"", bare, "\""].concat() } else { bare.into() }
@@ -243,7 +243,7 @@ pub static NOS: Profile = Profile {
         can.copies.part = false;
         can.copies.part_range = false;
         can.copies.move_in_bucket = true;
-        can.uploads.hashes_tags_as_text = true;
+        can.uploads.hashes_etags_as_text = true;
         can.uploads.tells_wrong_key = true;
         can.uploads.metadata_at_complete = true;
         can

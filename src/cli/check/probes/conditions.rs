@@ -139,7 +139,7 @@ impl Findings {
             faults.push(format!("{keeper} ignores no condition, but refuses some ({})", self.refused.join(", ")));
         }
         if self.needs_bare_tag {
-            faults.push("If-Match holds only for a tag without its quotes, which few clients send".into());
+            faults.push("If-Match holds only for an ETag without its quotes, which few clients send".into());
         }
         if self.never_matches {
             faults.push("it refuses a put whose If-Match holds".into());

@@ -25,7 +25,7 @@ fn sound(what: &str, is_native: bool) -> Outcome {
     Ok(Status::Ok.because(format!("{what}{by}")))
 }
 
-/// A source with the metadata `original` and its tag, and a target that does not exist yet.
+/// A source with the metadata `original` and its ETag, and a target that does not exist yet.
 async fn pair(bucket: &TestBucket<'_>, name: &str) -> Result<(Read, Option<ETag>, Key)> {
     let source = bucket.scratch.key(&format!("{name}-source"))?;
     let target = Target { attributes: marked("original"), ..Target::plain(source.clone()) };

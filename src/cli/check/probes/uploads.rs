@@ -27,7 +27,7 @@ pub async fn etag(bucket: &TestBucket<'_>) -> Outcome {
         Some(_) if has(&usual) => Status::Warning.because("Complete gives S3's ETag in place of one a client chooses"),
         Some(_) => Status::Failure.because("Complete does not keep the ETag that it is given"),
         None if has(&usual) => Status::Ok.because("Complete gives S3's ETag"),
-        None if assumed.hashes_tags_as_text => Status::Note.because("Complete gives an ETag of the vendor's own kind"),
+        None if assumed.hashes_etags_as_text => Status::Note.because("Complete gives an ETag of the vendor's own kind"),
         None if told.is_none() => Status::Failure.because("Complete names no ETag, and the object's is not S3's"),
         None => Status::Warning.because("the ETag is not S3's, so a repeated Complete will be told NoSuchUpload"),
     })
