@@ -48,7 +48,8 @@ pub type Parts = BTreeMap<u32, Bytes>;
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct Upload {
     pub parts: Parts,
-    pub has_ended: bool,
+    has_ended: bool,
+    is_closed: bool,
     /// The parts that became its object.
     used: Option<Parts>,
 }
@@ -60,6 +61,12 @@ pub struct State {
     /// What each call that is under way has looked at.
     seen: BTreeMap<usize, Slot>,
     joining: BTreeMap<usize, Parts>,
+}
+
+impl Upload {
+    pub fn is_open(&self) -> bool {
+        !self.has_ended && !self.is_closed
+    }
 }
 
 impl State {
@@ -182,7 +189,7 @@ impl Writer {
         stage(move |state| {
             let bytes = bytes.clone().or_else(|| state.seen.get(&self.author.id)?.bytes().cloned())?;
             let upload = &mut state.uploads[upload];
-            (!upload.has_ended).then(|| _ = upload.parts.insert(number, bytes))
+            upload.is_open().then(|| _ = upload.parts.insert(number, bytes))
         })
     }
 
@@ -224,23 +231,29 @@ impl Writer {
         })
     }
 
-    /// A later write of the same bytes has the same ETag, and so may be taken for the object that was completed.
+    /// A write that overtakes it may be taken for the completed object, and get its attributes.
     pub fn add_disposition(self, mark: char) -> Stage {
         let add = move |value| Value { disposition: Some(mark), ..value };
         let to_completed = self.unless_replaced(self.write_seen(add));
         Box::new(move |state, allowed| {
             let (seen, now) = (&state.seen[&self.author.id], &state.keys[self.key]);
-            if seen.value.is_none() {
-                return vec![state];
-            }
-            let to_twin = (seen.bytes() == now.bytes() && self.may_miss(seen, now, allowed)).then(|| {
+            let Some(completed) = &seen.value else { return vec![state] };
+            let later = now.value.iter().filter(|_| self.may_miss(seen, now, allowed));
+            let mistaken =
+                later.flat_map(|later| [later.clone(), Value { metadata: completed.metadata, ..later.clone() }]);
+            let mistakes = Vec::from_iter(mistaken.map(|value| {
                 let mut next = state.clone();
-                self.put(&mut next, now.value.clone().map(add));
+                self.put(&mut next, Some(add(value)));
                 next
-            });
-            to_completed(state, allowed).into_iter().chain(to_twin).collect()
+            }));
+            to_completed(state, allowed).into_iter().chain(mistakes).collect()
         })
     }
+}
+
+/// In a migration, a Complete on the old store ends its upload before the new store gives way to its object.
+pub fn close(upload: usize) -> Stage {
+    always(move |state| state.uploads[upload].is_closed = true)
 }
 
 pub fn abort(upload: usize) -> Stage {

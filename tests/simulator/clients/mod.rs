@@ -181,13 +181,11 @@ impl Session<'_> {
     fn settle<T>(&self, call: usize, outcome: &Result<T>) {
         match outcome {
             Ok(_) => self.clients.history.borrow_mut()[call].end = Some(self.world.moment()),
-            Err(error) if is_refusal(error) => self.withdraw(call),
+            Err(error) if is_refusal(error) => {
+                self.clients.history.borrow_mut()[call].effect = Effect::Write(Vec::new())
+            }
             Err(_) => {}
         }
-    }
-
-    fn withdraw(&self, call: usize) {
-        self.clients.history.borrow_mut()[call].effect = Effect::Write(Vec::new());
     }
 
     async fn write(&self, key: usize, action: Action, stages: Vec<Stage>) -> Result<Reply> {

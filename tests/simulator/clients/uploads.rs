@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use partway::internals::seams::*;
 
-use super::{Session, attributes, is_refusal, mark, name_of, objects::source, value};
+use super::{Session, attributes, mark, name_of, objects::source, value};
 use crate::{
     model::{self, Expected, Value, Writer, at_once},
     plan::{Condition, KEYS, PARTS, UPLOADS},
@@ -43,7 +43,7 @@ impl Session<'_> {
     /// For an answer that says that the upload is missing.
     fn check_ended<T>(&self, index: usize, outcome: Result<T>) -> Result<T> {
         if outcome.as_ref().is_err_and(|error| error.kind == ErrorKind::NoSuchUpload) {
-            self.saw(0, move |state| state.uploads[index].has_ended);
+            self.saw(0, move |state| !state.uploads[index].is_open());
         }
         outcome
     }
@@ -107,7 +107,7 @@ impl Session<'_> {
                 let (upload, describe) = (&state.uploads[index], |bytes: &bytes::Bytes| {
                     (Some(bytes.len() as u64), Some(ETag::of_content(bytes)))
                 });
-                !upload.has_ended && upload.parts.get(&number).map(describe) == row
+                upload.is_open() && upload.parts.get(&number).map(describe) == row
             });
         }
         Ok(())
@@ -129,7 +129,7 @@ impl Session<'_> {
             // Once a migration has ended, its ids are listed without their mark.
             let count = ids.iter().filter(|listed| listed.rsplit('.').next() == id.rsplit('.').next()).count();
             self.require(count < 2, "it lists an upload twice");
-            self.saw(0, move |state| state.uploads[index].has_ended == (count == 0));
+            self.saw(0, move |state| state.uploads[index].is_open() == (count == 1));
         }
         Ok(())
     }
@@ -160,7 +160,10 @@ impl Session<'_> {
         let mut request = Complete { conditions, ..Complete::plain(upload, parts) };
         let writer = self.writer(key, self.plan().upstream_of(key).pins_rewrites());
         let commit = writer.complete(index, expected, blank.clone(), self.plan().is_staged(key));
-        let mut stages = self.held(writer.choose_parts(index, named), commit);
+        let mut stages = match writer.choose_parts(index, named) {
+            choice if self.plan().migration.is_some() => vec![at_once(choice, model::close(index)), commit],
+            choice => self.held(choice, commit),
+        };
         let last = if self.plan().has_late_attributes[index] {
             request.late.content = attributes(&Value { disposition: Some(mark(FIRST_ID + index)), ..blank }).content;
             writer.add_disposition(mark(FIRST_ID + index))
@@ -168,13 +171,8 @@ impl Session<'_> {
             stages.pop().unwrap()
         };
         stages.push(at_once(last, writer.forget()));
-        // One that stops between the two stores of a migration ends its upload, and the earlier object stays.
-        let half = self.plan().migration.map(|_| self.begin(vec![model::abort(index)], None));
-        let outcome = self.write(key, Action::CompleteMultipartUpload(request.into()), stages).await;
-        if let Some(half) = half.filter(|_| outcome.as_ref().err().is_none_or(is_refusal)) {
-            self.withdraw(half);
-        }
-        self.check_ended(index, outcome).map(drop)
+        self.check_ended(index, self.write(key, Action::CompleteMultipartUpload(request.into()), stages).await)
+            .map(drop)
     }
 
     pub(super) async fn abort(&self, index: usize) -> Result<()> {
