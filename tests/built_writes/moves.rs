@@ -83,3 +83,25 @@ async fn a_move_goes_on_when_its_client_leaves() {
     drop(leave_at(&client, head.as_bytes(), copy).await);
     eventually(async || relay.store.keys().await == ["b"]).await;
 }
+
+#[tokio::test]
+async fn a_move_that_has_copied_a_newer_write_removes_that_one() {
+    for newer in ["newer".to_owned(), OLD.to_uppercase()] {
+        let (client, relay) = relayed(&reverse()).await;
+        relay.ignore_source_conditions();
+        relay.store.put(A, OLD).await.ok();
+        race(&relay, client.rename(A, B), is_copy, client.put(A, newer.clone())).await.0.ok();
+        assert_eq!((relay.store.keys().await, relay.store.content(B).await), (vec!["b".into()], newer.into()));
+    }
+}
+
+#[tokio::test]
+async fn a_write_to_the_source_that_comes_after_the_copy_stays() {
+    for newer in ["newer", OLD] {
+        let (client, relay) = relayed(&reverse()).await;
+        relay.enable_versions().await;
+        relay.store.put(A, OLD).await.ok();
+        race(&relay, client.rename(A, B), is("HEAD", B), client.put(A, newer)).await.0.ok();
+        assert_eq!([relay.store.content(A).await, relay.store.content(B).await], [newer, OLD]);
+    }
+}

@@ -90,6 +90,14 @@ impl Relay {
         self.script.lock().unwrap().quirks.push(Box::new(quirk));
     }
 
+    pub fn ignore_source_conditions(&self) {
+        self.quirk(|seen| {
+            seen.headers.remove("x-amz-copy-source-if-match");
+            seen.headers.remove("x-amz-copy-source-if-unmodified-since");
+            None
+        });
+    }
+
     pub fn forget_quirks(&self) {
         self.script.lock().unwrap().quirks.clear();
     }

@@ -62,7 +62,7 @@ async fn copy_and_delete(call: &Call, copy: ObjectCopy) -> Result<Written> {
     if snapshot.is_current(call).await? {
         read_back?;
         delete_source(call, &snapshot).await?;
-    } else if read_back.is_err()
+    } else if !read_back.is_ok_and(|made| made.etag == snapshot.head.etag)
         && let Some(newer) = newer_source_if_copied(call, &copy).await
     {
         delete_source(call, &newer).await?;
