@@ -14,11 +14,13 @@ const POLL_INTERVAL: Duration = Duration::from_millis(100);
 impl Locker {
     /// Says whether every lock that was held at the start, on any replica, has been given back in time.
     pub async fn drain(&self) -> Result<bool> {
+        // Now, since later writes take locks while etcd is waited for.
+        let held_here = self.state.table.names();
         let draining = async {
             if let Some(cluster) = &self.cluster {
                 etcd::outlast_locks(cluster, POLL_INTERVAL).await.map_err(|_| hold::unavailable())?;
             }
-            for name in self.state.table.names() {
+            for name in held_here {
                 self.state.table.lock(name).await;
             }
             while self.state.eras.have_stragglers() {

@@ -77,6 +77,14 @@ impl Etcd {
         format!("conditional_writes = 'etcd'\netcd = {urls:?}\nlock_time = '{lock_time}'\nlock_wait = '{lock_wait}'")
     }
 
+    /// How many the first member has answered.
+    pub async fn range_calls(&self) -> u32 {
+        let page = client(self.addresses[0][0]).get("/metrics").await.ok();
+        let series = r#"grpc_server_handled_total{grpc_code="OK",grpc_method="Range""#;
+        let line = page.text().lines().find(|line| line.starts_with(series)).unwrap();
+        line.rsplit(' ').next().unwrap().parse().unwrap()
+    }
+
     pub async fn keys(&self) -> Vec<String> {
         let everything = json!({"key": "AA==", "range_end": "AA=="}).to_string();
         let found = client(self.addresses[0][0]).post("/v3/kv/range", everything).await.ok().json();

@@ -10,6 +10,7 @@ mod support;
 
 mod answers;
 mod cost;
+mod drain;
 mod etcd;
 mod history;
 mod holding;
