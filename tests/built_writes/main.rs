@@ -7,6 +7,10 @@ mod support;
 #[allow(dead_code, reason = "this test binary uses a part")]
 mod rig;
 
+#[path = "../data_plane/form_kit.rs"]
+#[allow(dead_code, reason = "this test binary uses a part")]
+mod form_kit;
+
 mod copies;
 mod moves;
 mod relay;

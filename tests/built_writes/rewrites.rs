@@ -68,3 +68,20 @@ async fn with_locks_no_write_comes_between_a_complete_and_its_attribute() {
     let (completed, put) = race(&relay, complete, is("HEAD", OBJECT), client.put(OBJECT, "newer")).await;
     assert_eq!((completed.status, put.status), (201, 503));
 }
+
+#[tokio::test]
+async fn an_attribute_that_comes_with_complete_does_not_undo_a_put_after_its_look() {
+    let (client, relay) = relayed(&reverse()).await;
+    let complete = complete_with_disposition(&client).await;
+    race(&relay, complete, is_copy, client.put(OBJECT, "newer")).await.0.ok();
+    let object = client.get(OBJECT).await;
+    assert_eq!((object.text(), object.header("content-disposition")), ("newer", None));
+}
+
+#[tokio::test]
+async fn a_complete_has_succeeded_if_its_object_is_deleted_before_its_attribute_is_added() {
+    let (client, relay) = relayed(&reverse()).await;
+    let complete = complete_with_disposition(&client).await;
+    let (completed, deleted) = race(&relay, complete, is_copy, client.delete(OBJECT)).await;
+    assert_eq!((completed.status, deleted.status, relay.store.keys().await), (201, 204, vec![]));
+}

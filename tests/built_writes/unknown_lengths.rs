@@ -1,6 +1,7 @@
 //! A long PUT of unknown length, which ends in a Complete that the client knows nothing of.
 
 use crate::{
+    form_kit::Form,
     relay::*,
     rig::*,
     support::{Call, Client, reply},
@@ -18,8 +19,20 @@ fn chunked(client: &Client) -> Call {
 async fn a_client_that_leaves_during_the_complete_does_not_abort_it() {
     let (client, relay) = relayed(&reverse().top(SETTINGS)).await;
     let head = format!("PUT {OBJECT} HTTP/1.1\r\nhost: gateway\r\ntransfer-encoding: chunked\r\n\r\n{LONG:x}\r\n");
-    let request = [head.as_bytes(), &noise(LONG), b"\r\n0\r\n\r\n"].concat();
-    let complete = leave_at(&client, &request, relay.stop_at(is_complete)).await;
+    assert_stored_after_leaving(&client, &relay, &[head.as_bytes(), &noise(LONG), b"\r\n0\r\n\r\n"].concat()).await;
+}
+
+#[tokio::test]
+async fn a_browser_that_leaves_during_the_complete_of_a_form_does_not_abort_it() {
+    let (client, relay) = relayed(&reverse().top(SETTINGS)).await;
+    let form = Form::new(&[("key", "key")]).signed_for(&client).body(noise(LONG));
+    let head = "POST /bucket HTTP/1.1\r\nhost: gateway\r\ncontent-type: multipart/form-data; boundary=frontier";
+    let head = format!("{head}\r\ncontent-length: {}\r\n\r\n", form.len());
+    assert_stored_after_leaving(&client, &relay, &[head.as_bytes(), &form].concat()).await;
+}
+
+async fn assert_stored_after_leaving(client: &Client, relay: &Relay, request: &[u8]) {
+    let complete = leave_at(client, request, relay.stop_at(is_complete)).await;
     // An abort would be on its way by the time that another call has been served.
     client.get("/bucket").await.ok();
     assert_eq!(relay.count(is_abort), 0);

@@ -13,6 +13,7 @@ mod relay;
 
 mod buckets;
 mod carrying;
+mod completes;
 mod listings;
 mod objects;
 mod races;

@@ -3,6 +3,10 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+#[path = "../built_writes/relay.rs"]
+#[allow(dead_code, reason = "this test binary uses a part")]
+mod relay;
+
 mod ambiguous;
 mod check;
 mod check_assumptions;
@@ -22,6 +26,7 @@ mod memory;
 mod metrics;
 mod migrate_command;
 mod migrate_metrics;
+mod migrate_phases;
 mod migrate_settings;
 mod mistakes;
 mod proxy;

@@ -3,22 +3,12 @@
 use std::{fs, os::unix::fs::symlink, path::Path};
 
 use crate::{
-    harness::{Certificate, Launch, Peer, Process, Session, assert_mentions, in_time, stocked_store, until},
+    harness::{Certificate, Launch, Peer, Process, Session, assert_mentions, in_time, stocked_store},
     support::{CLIENT_KEYS, Setup},
 };
 
 const SUCCESSES: &str = "partway_config_reloads_total result=success";
 const LAST_SUCCESSFUL: &str = "partway_config_last_reload_successful";
-
-/// Replaces the file in one step, signals, and waits for the gateway's verdict.
-async fn reload(process: &Process, toml: &str, result: &str) {
-    let counter = format!("partway_config_reloads_total result={result}");
-    let before = process.metric(&counter).await;
-    fs::write(process.path("next.toml"), toml).unwrap();
-    fs::rename(process.path("next.toml"), process.path("partway.toml")).unwrap();
-    process.signal("HUP");
-    until(&counter, async || process.metric(&counter).await > before).await;
-}
 
 /// Does what the kubelet does: each name is a link through `..data`, and only that link moves.
 fn mount(volume: &Path, generation: &str, files: &[(&str, &str)]) {
@@ -56,7 +46,7 @@ async fn sighup_changes_keys_and_routes_on_an_open_connection() {
     process.expect_metric("partway_received_bytes_total", 4).await;
 
     let toml = Setup::new("s3", "s3").toml(new_store.address).replace(CLIENT_KEYS.0, "rotated-id");
-    reload(&process, &toml, "success").await;
+    process.reload(&toml, "success").await;
     assert_eq!(session.send(new.call("GET", "/bucket/key")).await.ok().text(), "moved");
     session.send(old.call("GET", "/bucket/key")).await.assert_refused(403, "InvalidAccessKeyId");
 
@@ -80,11 +70,11 @@ async fn a_bad_file_leaves_the_old_one_in_force_and_shows_in_a_metric() {
         rotated.replace("dialect = 's3'", "dialect = 'nos'"),
         String::new(),
     ] {
-        reload(&process, &bad, "failure").await;
+        process.reload(&bad, "failure").await;
         process.expect_metric(LAST_SUCCESSFUL, 0).await;
         session.send(client.call("GET", "/bucket/key")).await.ok();
         process.admin("/readyz").await.ok();
-        reload(&process, &good, "success").await;
+        process.reload(&good, "success").await;
         process.expect_metric(LAST_SUCCESSFUL, 1).await;
     }
     assert_mentions(&process.output(), &["line 1", "dialekt"]);
@@ -127,6 +117,6 @@ async fn a_swapped_secret_changes_keys_and_certificate_without_a_signal() {
 async fn flags_still_override_a_reloaded_file() {
     let toml = Setup::new("s3", "qingstor").toml(stocked_store("qingstor").await.address);
     let process = Launch::configured("serve --anonymous deny", &toml).listening().await;
-    reload(&process, &format!("anonymous = 'sign'\n{toml}"), "success").await;
+    process.reload(&format!("anonymous = 'sign'\n{toml}"), "success").await;
     process.client("s3").unsigned().get("/bucket/key").await.assert_refused(403, "AccessDenied");
 }

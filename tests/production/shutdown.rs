@@ -4,9 +4,10 @@ use tokio::net::TcpStream;
 
 use crate::{
     harness::{
-        Certificate, Launch, Peer, Process, Script, Session, assert_mentions, in_time, refusing_port, stocked_store,
-        until,
+        Certificate, Launch, Peer, Process, Script, Session, assert_mentions, head_of, in_time, pause, refusing_port,
+        stocked_store, until,
     },
+    relay::{Relay, is_copy, leave_at},
     support::{Client, Setup},
 };
 
@@ -109,4 +110,23 @@ async fn the_probes_never_depend_on_the_upstream() {
         assert_eq!(process.client("s3").unsigned().get("/metrics").await.status, 403);
     }
     assert_eq!(silent.requests(), [""; 0]);
+}
+
+#[tokio::test]
+async fn a_built_write_whose_client_has_left_is_finished_before_a_clean_exit() {
+    let relay = Relay::before(stocked_store("s3").await).await;
+    let mut process = Process::serve(&Setup::new("qingstor", "s3").toml(relay.address)).await;
+    let client = process.client("qingstor");
+    let request = client.call("PUT", "/bucket/moved").header("x-qs-move-source", "/bucket/key").signed();
+    let copy = leave_at(&client, head_of(&request).as_bytes(), relay.stop_at(is_copy)).await;
+    process.expect_metric("partway_requests_in_flight", 0).await;
+    process.signal("TERM");
+    until("the port to close", async || TcpStream::connect(process.address()).await.is_err()).await;
+    pause(300).await;
+    assert!(process.is_running());
+
+    drop(copy);
+    assert_eq!(process.exit_code().await, 0);
+    assert_eq!(relay.store.get("/bucket/key").await.status, 404);
+    assert_eq!(relay.store.get("/bucket/moved").await.text(), "content");
 }

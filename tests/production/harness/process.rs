@@ -133,6 +133,16 @@ impl Process {
         assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
     }
 
+    /// Replaces the file in one step, signals, and waits for the gateway's verdict.
+    pub async fn reload(&self, toml: &str, result: &str) {
+        let counter = format!("partway_config_reloads_total result={result}");
+        let before = self.metric(&counter).await;
+        fs::write(self.path("next.toml"), toml).unwrap();
+        fs::rename(self.path("next.toml"), self.path("partway.toml")).unwrap();
+        self.signal("HUP");
+        until(&counter, async || self.metric(&counter).await > before).await;
+    }
+
     /// Stops it until `signal("CONT")`. Where there is no `/proc`, it may take a moment longer.
     pub async fn freeze(&self) {
         self.signal("STOP");
