@@ -4,6 +4,8 @@ import base64
 import os
 import re
 import subprocess
+import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -11,7 +13,8 @@ import requests
 
 from support.clients import ONE_ATTEMPT, read_s3, refused, s3_client
 from support.etcd import running_etcd
-from support.processes import environment, run
+from support.migration import Move
+from support.processes import environment, run, stop
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 PASSWORD = "lock-keeper's secret"
@@ -82,6 +85,34 @@ def test_the_gateway_logs_in_over_tls_and_again_when_its_token_ends(guarded, sta
     with refused(412, "PreconditionFailed"):
         s3.put_object(Bucket=bucket, Key="key", Body=b"stale", IfMatch=tag)
     assert read_s3(s3, bucket, "key") == b"new"
+
+
+def test_a_migration_waits_for_locks_with_a_role_that_has_only_the_prefix(guarded, standin, bucket, tmp_path):
+    settings, call = guarded
+    root = {"Authorization": call("auth/authenticate", name="root", password=PASSWORD)["token"]}
+    (tmp_path / "password").write_text(PASSWORD)
+    move = Move(standin, standin, bucket, tmp_path, None)
+    settings |= {"etcd-password-file": "password"}
+    move.locks = "".join(f"{name.replace('-', '_')} = '{value}'\n" for name, value in settings.items())
+    with ExitStack() as running:
+        s3 = s3_client(move.start(running, "after"))
+        s3.create_bucket(Bucket=bucket)
+        move.reload(0, "before")
+        s3.create_bucket(Bucket=bucket)
+        s3.put_object(Bucket=bucket, Key="key", Body=b"content")
+        move.reload(0, "copy")
+
+        # As a write on another replica holds it.
+        lock = encoded(f"team/1/{'0' * 64}")
+        call("kv/put", root, key=lock)
+        command = subprocess.Popen(move.command(), env=environment())
+        running.callback(stop, command)
+        time.sleep(2)
+        assert command.poll() is None
+        call("kv/deleterange", root, key=lock)
+        assert command.wait(60) == 0
+        move.reload(0, "after")
+        assert read_s3(s3, bucket, "key") == b"content"
 
 
 def test_check_names_what_etcd_refuses(guarded, standin, tmp_path):
