@@ -29,8 +29,11 @@ async fn a_copy_onto_itself_that_streams_holds_its_key_from_the_read() {
     let old = client.put(OBJECT, OLD).await.ok();
     let copy = client.copy(OBJECT, OBJECT).header("x-amz-metadata-directive", "REPLACE");
     let copy = copy.header("x-amz-copy-source-if-match", old.header("etag").unwrap());
-    let (copied, put) = race(&relay, copy, is("GET", OBJECT), client.put(OBJECT, "newer")).await;
-    assert_eq!((copied.status, put.status), (200, 503));
+    let (read, copied) = (relay.stop_at(is("GET", OBJECT)), tokio::spawn(copy.send()));
+    let (read, bytes) = (read.await, relay.store.get(OBJECT).await);
+    let put = client.put(OBJECT, "newer").await;
+    read.answer(bytes.replay());
+    assert_eq!((copied.await.unwrap().status, put.status), (200, 503));
 }
 
 #[tokio::test]

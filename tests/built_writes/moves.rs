@@ -41,8 +41,14 @@ async fn a_move_between_upstreams_holds_its_source_too() {
     for target in ["/bucket", "/second", A] {
         client.put(target, if target == A { OLD } else { "" }).await.ok();
     }
-    let (moved, put) = race(&relay, client.rename(A, "/second/a"), is("DELETE", A), client.put(A, "newer")).await;
-    assert_eq!((moved.status, put.status, other.content("/second/a").await), (201, 503, OLD.into()));
+    let (read, moved) = (relay.stop_at(is("GET", A)), tokio::spawn(client.rename(A, "/second/a").send()));
+    let (read, last_look) = (read.await, relay.stop_at(is("HEAD", A)));
+    drop(read);
+    // The write comes when the source has been seen unchanged, and before the delete is sent.
+    let (last_look, unchanged) = (last_look.await, relay.store.head(A).await);
+    let put = client.put(A, "newer").await;
+    last_look.answer(unchanged.replay());
+    assert_eq!((moved.await.unwrap().status, put.status, other.content("/second/a").await), (201, 503, OLD.into()));
 }
 
 #[tokio::test]

@@ -18,7 +18,7 @@ use tokio::{
     time::timeout,
 };
 
-use crate::support::{Answer, Call, Client, Seen, Setup, memory_store};
+use crate::support::{Answer, Call, Client, Seen, Setup, memory_store, reply};
 
 /// Only so that a hang fails its test.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -47,6 +47,15 @@ pub struct Stopped(oneshot::Sender<Response<Bytes>>);
 impl Stopped {
     pub fn answer(self, response: Response<Bytes>) {
         self.0.send(response).unwrap();
+    }
+}
+
+impl Answer {
+    /// For a relay to give later, when the store would no longer.
+    pub fn replay(self) -> Response<Bytes> {
+        let mut response = reply(self.status, &[], self.body);
+        *response.headers_mut() = self.headers;
+        response
     }
 }
 
@@ -136,9 +145,7 @@ impl Relay {
             seen.headers.iter().filter(|(name, _)| !is_for_signing(name.as_str()) && !name.as_str().ends_with("date"));
         let call = self.store.call(&seen.method, &seen.target).body(seen.body.clone());
         let answer = headers.fold(call, |call, (name, value)| call.header(name.as_str(), value)).try_send().await?;
-        let mut response = Response::builder().status(answer.status).body(answer.body).unwrap();
-        *response.headers_mut() = answer.headers;
-        Ok(response)
+        Ok(answer.replay())
     }
 }
 

@@ -76,6 +76,16 @@ async fn an_attribute_that_comes_with_complete_does_not_undo_a_put_after_its_loo
     race(&relay, complete, is_copy, client.put(OBJECT, "newer")).await.0.ok();
     let object = client.get(OBJECT).await;
     assert_eq!((object.text(), object.header("content-disposition")), ("newer", None));
+
+    // Here the bytes pass through the gateway, and the write comes when they have been read.
+    let (client, relay) = relayed(&Setup::new("qingstor", "jd-oss")).await;
+    let (complete, read) =
+        (complete_with_disposition(&client).await, relay.stop_at(|seen| seen.line() == "GET /bucket/key"));
+    let completed = tokio::spawn(complete.send());
+    let (read, bytes) = (read.await, relay.store.get(OBJECT).await);
+    client.put(OBJECT, "newer").await.ok();
+    read.answer(bytes.replay());
+    assert_eq!((completed.await.unwrap().status, client.content(OBJECT).await), (201, "newer".into()));
 }
 
 #[tokio::test]

@@ -126,13 +126,6 @@ impl Answer {
     pub fn outcome(self) -> String {
         self.ok().json()["outcome"].as_str().unwrap().into()
     }
-
-    /// For a relay to give later, when the store would no longer.
-    pub fn replay(self) -> Response<Bytes> {
-        let mut response = reply(self.status, &[], self.body);
-        *response.headers_mut() = self.headers;
-        response
-    }
 }
 
 pub fn s3_error(status: u16, code: &str) -> Response<Bytes> {
