@@ -32,7 +32,14 @@ class Writer:
             self.put(key)
 
     def call(self, operation, **arguments):
-        return getattr(self.random.choice(self.clients), operation)(Bucket=self.bucket, **arguments)
+        """Repeats only a call that a reload has overtaken. Any other error fails the test."""
+        send = getattr(self.random.choice(self.clients), operation)
+        try:
+            return send(Bucket=self.bucket, **arguments)
+        except ClientError as error:
+            if "changed its phase" not in str(error):
+                raise
+        return send(Bucket=self.bucket, **arguments)
 
     def put(self, key, **condition):
         content = self.random.randbytes(self.random.randrange(20_000))
