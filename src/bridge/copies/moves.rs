@@ -75,7 +75,8 @@ async fn newer_source_if_copied(call: &Call, copy: &ObjectCopy) -> Option<Snapsh
     let newer = Snapshot::take(call, &copy.source, false).await.ok()?;
     let target = call.head(&copy.target.key, copy.target.customer_key.as_ref()).await.ok()?;
     let is_same = target.etag.is_some() && target.etag == newer.head.etag;
-    (is_same && target.attributes.metadata == newer.head.attributes.metadata).then_some(newer)
+    let (made, written) = (&target.attributes, &newer.head.attributes);
+    (is_same && made.metadata == written.metadata && made.content == written.content).then_some(newer)
 }
 
 /// Where the upstream keeps conditions, a write that comes after the last look stays too.
