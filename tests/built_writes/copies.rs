@@ -75,3 +75,12 @@ async fn a_copy_that_is_deleted_before_its_etag_is_read_does_not_report_a_missin
     let ((copied, deleted), ()) = tokio::join!(raced, copy_without_etag);
     assert_eq!((copied.status, deleted.status), (409, 204), "{copied:?}");
 }
+
+#[tokio::test]
+async fn a_copy_whose_source_is_deleted_before_it_is_confirmed_is_not_refused() {
+    let (client, relay) = relayed(&Setup::new("s3", "nos")).await;
+    relay.store.put(OBJECT, OLD).await.ok();
+    relay.quirk(|seen| seen.header("x-nos-copy-source").map(|_| reply(200, &[], "")));
+    let (copied, _) = race(&relay, client.copy(OBJECT, COPY), is("HEAD", OBJECT), client.delete(OBJECT)).await;
+    assert_eq!(copied.status, 409, "{copied:?}");
+}

@@ -75,12 +75,7 @@ async fn make_and_report(call: Call, copy: ObjectCopy) -> Result<Reply> {
                 let version = written.version_in(&object);
                 written = Written { etag: written.etag.or(object.etag), modified: object.modified, version, ..written }
             }
-            Err(error) if written.etag.is_none() && error.kind == ErrorKind::NoSuchKey => {
-                return Err(
-                    ErrorKind::Conflict.because("The copy was made, and deleted before its ETag could be read.")
-                );
-            }
-            Err(error) if written.etag.is_none() => return Err(error),
+            Err(error) if written.etag.is_none() => return Err(after_copy(error)),
             Err(_) => {}
         }
     }
@@ -183,11 +178,20 @@ async fn confirm_native(
         _ if written.etag.is_some() || call.upstream().copies.confirms_without_etag => written,
         Some(source) => read_back(call, &copy.target, source, &written).await?,
         None => {
-            let (source, _) = sources::open(call, &copy.source, Action::HeadObject).await?;
+            let (source, _) = sources::open(call, &copy.source, Action::HeadObject).await.map_err(after_copy)?;
             read_back(call, &copy.target, &source, &written).await?
         }
     };
     Ok(Written { source_version, ..written })
+}
+
+/// Once a copy has been accepted, a refusal would tell the client that nothing was written.
+fn after_copy(error: Error) -> Error {
+    match error.kind {
+        ErrorKind::NoSuchKey | ErrorKind::PreconditionFailed => ErrorKind::Conflict
+            .because("The copy may have been made, but its source or target changed before that could be confirmed."),
+        _ => error,
+    }
 }
 
 /// Succeeds if the target reads as the source's bytes, under their ETag or the one that the copy reported.
