@@ -91,13 +91,13 @@ async fn a_move_goes_on_when_its_client_leaves() {
 }
 
 #[tokio::test]
-async fn a_move_that_has_copied_a_newer_write_removes_that_one() {
+async fn a_move_that_has_copied_a_newer_write_leaves_it_under_both_names() {
     for newer in ["newer".to_owned(), OLD.to_uppercase()] {
         let (client, relay) = relayed(&reverse()).await;
         relay.ignore_source_conditions();
         relay.store.put(A, OLD).await.ok();
         race(&relay, client.rename(A, B), is_copy, client.put(A, newer.clone())).await.0.ok();
-        assert_eq!((relay.store.keys().await, relay.store.content(B).await), (vec!["b".into()], newer.into()));
+        assert_eq!([relay.store.content(A).await, relay.store.content(B).await], [&*newer; 2]);
     }
 }
 
@@ -110,18 +110,4 @@ async fn a_write_to_the_source_that_comes_after_the_copy_stays() {
         race(&relay, client.rename(A, B), is("HEAD", B), client.put(A, newer)).await.0.ok();
         assert_eq!([relay.store.content(A).await, relay.store.content(B).await], [newer, OLD]);
     }
-}
-
-#[tokio::test]
-async fn the_same_bytes_with_another_type_are_not_taken_for_what_was_copied() {
-    let (client, relay) = relayed(&reverse()).await;
-    relay.ignore_source_conditions();
-    relay.store.put(A, OLD).await.ok();
-    let read_back = relay.stop_at(is("HEAD", B));
-    let retype = async {
-        let _read_back = read_back.await;
-        client.upload(A, "newer").header("content-type", "text/x").send().await.ok();
-    };
-    let ((moved, _), ()) = tokio::join!(race(&relay, client.rename(A, B), is_copy, client.put(A, "newer")), retype);
-    assert_eq!((moved.status, client.head(A).await.header("content-type")), (201, Some("text/x")));
 }

@@ -62,21 +62,8 @@ async fn copy_and_delete(call: &Call, copy: ObjectCopy) -> Result<Written> {
     if snapshot.is_current(call).await? {
         read_back?;
         delete_source(call, &snapshot).await?;
-    } else if !read_back.is_ok_and(|made| made.etag == snapshot.head.etag)
-        && let Some(newer) = newer_source_if_copied(call, &copy).await
-    {
-        delete_source(call, &newer).await?;
     }
     Ok(Written { version, ..written })
-}
-
-/// An upstream that ignores a copy's conditions may have copied a later write than the one that was looked at.
-async fn newer_source_if_copied(call: &Call, copy: &ObjectCopy) -> Option<Snapshot> {
-    let newer = Snapshot::take(call, &copy.source, false).await.ok()?;
-    let target = call.head(&copy.target.key, copy.target.customer_key.as_ref()).await.ok()?;
-    let is_same = target.etag.is_some() && target.etag == newer.head.etag;
-    let (made, written) = (&target.attributes, &newer.head.attributes);
-    (is_same && made.metadata == written.metadata && made.content == written.content).then_some(newer)
 }
 
 /// Where the upstream keeps conditions, a write that comes after the last look stays too.
