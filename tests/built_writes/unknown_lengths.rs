@@ -4,7 +4,7 @@ use crate::{
     form_kit::Form,
     relay::*,
     rig::*,
-    support::{Call, Client, reply},
+    support::{Call, Client, Setup, reply},
 };
 
 const SETTINGS: &str = "anonymous = 'sign'\n[limits]\nunknown_length_body = '1KiB'";
@@ -70,4 +70,15 @@ async fn the_condition_holds_on_a_server_that_ignores_it_on_complete() {
     assert_eq!(relay.count(is_abort), 3);
     chunked(&client).header("if-match", old.header("etag").unwrap()).send().await.ok();
     assert!(relay.store.content(OBJECT).await == noise(LONG));
+}
+
+#[tokio::test]
+async fn its_tags_are_kept_by_a_server_that_loses_those_of_an_upload() {
+    let (client, relay) = relayed(&Setup::new("s3", "s3").top(SETTINGS)).await;
+    relay.quirk(|seen| {
+        seen.headers.remove("x-amz-tagging");
+        None
+    });
+    chunked(&client).header("x-amz-tagging", "colour=red").send().await.ok();
+    assert_eq!(relay.store.get(&format!("{OBJECT}?tagging")).await.ok().all("TagSet/Tag/Value"), ["red"]);
 }

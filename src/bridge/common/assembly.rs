@@ -2,14 +2,15 @@
 
 use super::{built::Keys, call::Call};
 use crate::model::{
-    Action, ChecksumPlan, Complete, ETag, Error, ErrorKind, NamedPart, PartNumber, PartTarget, Reply, Result, Target,
-    UploadRef, Written,
+    Action, ChecksumPlan, Complete, ETag, Error, ErrorKind, NamedPart, ObjectRef, PartNumber, PartTarget, Reply,
+    Result, Tags, Target, UploadRef, Written,
 };
 
 /// Aborted if it is dropped before its Complete is sent.
 pub struct Assembly {
     call: Call,
     complete: Complete,
+    tags: Tags,
     is_open: bool,
 }
 
@@ -19,9 +20,10 @@ impl Assembly {
         let conditions = std::mem::take(&mut target.conditions);
         // With an algorithm, Complete would have to name each part's checksum.
         target.checksums = ChecksumPlan::default();
+        let tags = target.attributes.tags.clone();
         let id = call.ask(Action::CreateMultipartUpload(target.into())).await?.upload_id()?;
         let complete = Complete { conditions, customer_key, ..Complete::plain(UploadRef { key, id }, Vec::new()) };
-        Ok(Self { call: call.clone(), complete, is_open: true })
+        Ok(Self { call: call.clone(), complete, tags, is_open: true })
     }
 
     pub fn next_part(&mut self) -> Result<Box<PartTarget>> {
@@ -60,8 +62,26 @@ impl Assembly {
         match self.call.ask(complete).await.and_then(Reply::written) {
             // On Ceph, an abort that overlaps a Complete destroys the object.
             Err(refusal) if !refusal.may_still_land() => Err(self.give_up(refusal).await),
-            outcome => outcome,
+            Err(error) => Err(error),
+            Ok(written) => match self.restore_tags(&written).await {
+                Err(error) if error.kind.is_transient() => Err(error),
+                // The object may be gone again, or its tags may not be the gateway's to read.
+                _ => Ok(written),
+            },
         }
+    }
+
+    /// Ceph 16 keeps the tags of a PUT, but loses those that an upload began with.
+    async fn restore_tags(&self, written: &Written) -> Result<()> {
+        let (call, Complete { upload, customer_key, .. }) = (&self.call, &self.complete);
+        let object = ObjectRef { key: upload.key.clone(), version: None };
+        if self.tags.is_empty()
+            || !call.ask(Action::GetObjectTagging(object.clone())).await?.tags()?.is_empty()
+            || written.has_etag_of(&call.head(&upload.key, customer_key.as_ref()).await?) != Some(true)
+        {
+            return Ok(());
+        }
+        call.ask(Action::PutObjectTagging(object, self.tags.clone())).await.map(drop)
     }
 
     /// The client has sent a plain write, and Ceph keeps a condition on that but not on a Complete.
