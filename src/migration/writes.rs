@@ -131,15 +131,20 @@ pub async fn amend(job: Job, key: Key, action: Action) -> Result<Reply> {
     }
     let claims = job.claims(&key);
     let steps = |job: Job| async move {
-        let side = reads::holder(&job, &key).await?;
-        // Going back would bring the old object's grants to light again.
-        if side == Side::New && matches!(action, Action::PutObjectAcl(_, CannedAcl::Private)) {
+        let Some(on_new) = job.look(Side::New, &key).await? else { return job.ask(Side::Old, action).await };
+        let is_for_both = match &action {
+            // Going back would bring the old object's grants to light again.
+            Action::PutObjectAcl(_, acl) => *acl == CannedAcl::Private,
+            Action::PutObjectTagging(_, tags) if !tags.is_empty() => false,
+            _ => stamp::may_lose_tags(&job, &key, &on_new),
+        };
+        if is_for_both {
             match job.ask(Side::Old, action.clone()).await {
                 Err(error) if !is_miss(&error) && error.kind != ErrorKind::NotImplemented => return Err(error),
                 _ => {}
             }
         }
-        job.ask(side, action).await
+        job.ask(Side::New, action).await
     };
     job.holding(claims, false, steps).await
 }

@@ -265,3 +265,18 @@ async fn a_bucket_moves_between_any_two_dialects_and_back() {
         assert_eq!((stores.afterwards().keys().await, client.content(PARTS).await), (vec![], "later".into()));
     }
 }
+
+#[tokio::test]
+async fn a_copy_in_parts_gets_its_lost_tags_back_but_not_those_that_a_client_removed() {
+    let (stores, target) = (in_uneven_parts().await, format!("{OBJECT}?tagging"));
+    let client = stores.gateway("copy");
+    stores.old.store.put(&target, tagging("kept")).await.ok();
+    assert_eq!(client.carry("copy", OBJECT).await, "copied");
+    stores.new.store.delete(&target).await.ok();
+    assert_eq!([client.carry("verify", OBJECT).await, client.carry("copy", OBJECT).await], ["differs", "copied"]);
+    assert_eq!(client.get(&target).await.ok().all("TagSet/Tag/Value"), ["kept"]);
+
+    client.delete(&target).await.ok();
+    assert_eq!([client.carry("verify", OBJECT).await, client.carry("copy", OBJECT).await], ["already-there"; 2]);
+    assert!(client.get(&target).await.ok().all("TagSet/Tag/Value").is_empty());
+}

@@ -6,7 +6,7 @@ use futures_util::Stream;
 
 use super::plan::{Place, Plan};
 use crate::model::{
-    Action, Error, ListObjects, ListUploads, MigrationMode, ObjectMarker, ObjectRows, UploadEntry, UploadMarker,
+    Action, ETag, Error, ListObjects, ListUploads, MigrationMode, ObjectMarker, ObjectRows, UploadEntry, UploadMarker,
 };
 
 const PAGE: u32 = 1000;
@@ -14,7 +14,7 @@ const PAGE: u32 = 1000;
 pub struct Listed {
     pub key: String,
     pub size: u64,
-    /// The target lists it with the same size and ETag, so the gateway need not be asked.
+    /// The target lists it with the same size and MD5, so the gateway need not be asked.
     pub is_there: bool,
 }
 
@@ -59,7 +59,9 @@ impl Copies<'_> {
         loop {
             found.extend(self.page.iter().filter_map(|(key, copy)| {
                 let (key, original) = wanted.get_key_value(key)?;
-                (copy.size == original.size && copy.etag.is_some() && copy.etag == original.etag).then_some(*key)
+                // A copy that was made in parts may lack its tags, which no listing shows.
+                (copy.size == original.size && matches!(copy.etag, Some(ETag::Hex(_))) && copy.etag == original.etag)
+                    .then_some(*key)
             }));
             if self.page.last_key() >= rows.last_key() {
                 return Ok(found);

@@ -32,6 +32,7 @@ pub async fn verify(job: &Job, key: &Key, pace: &Arc<Pace>) -> Step<Migrated> {
     let (old, new) =
         (Original::new(job, Side::Old, key, on_old).await?, Original::new(job, Side::New, key, on_new).await?);
     let fault = match stamp.is_of(&old.head) {
+        true if stamp::has_lost_tags(job, key, &old.head, &new.head).await? => Some("Its copy lacks its tags.".into()),
         true => difference(&old, &new, pace).await?,
         false => Stamp::of_untouched(job, key, &new.head)
             .await?
