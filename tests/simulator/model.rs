@@ -1,6 +1,10 @@
 //! What each call means, as stages that take effect at one instant each, and the anomalies that the manual admits.
 
-use std::collections::BTreeMap;
+use std::{
+    cell::Cell,
+    collections::{BTreeMap, BTreeSet},
+    rc::Rc,
+};
 
 use bytes::Bytes;
 use partway::internals::seams::ETag;
@@ -50,6 +54,8 @@ pub struct Upload {
     pub parts: Parts,
     has_ended: bool,
     is_closed: bool,
+    /// The numbers whose last sending was never acknowledged.
+    unacknowledged: BTreeSet<u32>,
     /// The parts that became its object.
     used: Option<Parts>,
 }
@@ -120,6 +126,10 @@ pub fn at_once(first: Stage, second: Stage) -> Stage {
     Box::new(move |state, allowed| first(state, allowed).into_iter().flat_map(|next| second(next, allowed)).collect())
 }
 
+pub fn either(one: Stage, other: Stage) -> Stage {
+    Box::new(move |state, allowed| [one(state.clone(), allowed), other(state, allowed)].concat())
+}
+
 /// One call's view of one key.
 #[derive(Clone, Copy)]
 pub struct Writer {
@@ -180,15 +190,32 @@ impl Writer {
         })
     }
 
+    /// For a copy that reads the key anew, on an upstream that ignores its condition.
+    pub fn copy_later_write(self, target: Self) -> Stage {
+        Box::new(move |mut state, allowed| {
+            let (seen, now) = (&state.seen[&self.author.id], state.keys[self.key].clone());
+            if *seen == now || now.value.is_none() || !self.may_miss(seen, &now, allowed) {
+                return Vec::new();
+            }
+            target.put(&mut state, now.value);
+            vec![state]
+        })
+    }
+
     /// Lets states that differ only in the past count as one.
     pub fn forget(self) -> Stage {
         always(move |state| _ = state.seen.remove(&self.author.id))
     }
 
-    pub fn add_part(self, upload: usize, number: u32, bytes: Option<Bytes>) -> Stage {
+    pub fn add_part(self, upload: usize, number: u32, bytes: Option<Bytes>, is_acknowledged: Rc<Cell<bool>>) -> Stage {
         stage(move |state| {
             let bytes = bytes.clone().or_else(|| state.seen.get(&self.author.id)?.bytes().cloned())?;
             let upload = &mut state.uploads[upload];
+            if is_acknowledged.get() {
+                upload.unacknowledged.remove(&number)
+            } else {
+                upload.unacknowledged.insert(number)
+            };
             upload.is_open().then(|| _ = upload.parts.insert(number, bytes))
         })
     }
@@ -214,7 +241,10 @@ impl Writer {
             let bytes = Bytes::from_iter(chosen.values().flatten().copied());
             let (upload, slot) = (&mut state.uploads[index], &state.keys[self.key]);
             let is_there = slot.bytes() == Some(&bytes);
-            let is_current = chosen.iter().all(|(number, bytes)| upload.parts.get(number) == Some(bytes));
+            // A staged part can be listed before it is told that it has come too late.
+            let is_current = chosen.iter().all(|(number, bytes)| {
+                upload.parts.get(number) == Some(bytes) || is_staged && upload.unacknowledged.contains(number)
+            });
             if upload.has_ended {
                 if !is_there && upload.used != Some(chosen) {
                     return Vec::new();

@@ -67,7 +67,7 @@ async fn pass(replicas: &Replicas, mode: MigrationMode) -> bool {
         };
         let is_skipped = match (row(0, BUCKETS[0]), row(2, new_bucket)) {
             (_, on_new) if mode == MigrationMode::Back => on_new.is_none(),
-            (Some(on_old), on_new) => on_old.0.is_some() && Some(on_old) == on_new,
+            (Some(on_old), on_new) => matches!(on_old.0, Some(ETag::Hex(_))) && Some(on_old) == on_new,
             (None, _) => true,
         };
         if is_skipped {

@@ -367,7 +367,13 @@ impl Plan {
     }
 
     pub fn is_staged(&self, key: usize) -> bool {
-        self.stages && self.promises().limits.smallest_part < self.upstream_of(key).abilities().limits.smallest_part
+        let new = self.migration.filter(|_| KEYS[key].0 == 0).map(|_| &self.upstreams[2]);
+        let smallest = self.promises().limits.smallest_part;
+        self.stages
+            && new
+                .into_iter()
+                .chain([self.upstream_of(key)])
+                .any(|store| smallest < store.abilities().limits.smallest_part)
     }
 
     pub fn has_one_process(&self) -> bool {

@@ -4,7 +4,8 @@ mod objects;
 mod uploads;
 
 use std::{
-    cell::RefCell,
+    cell::{Cell, RefCell},
+    rc::Rc,
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
@@ -41,6 +42,7 @@ struct Session<'a> {
     step: Step,
     start: Moment,
     has_left: Arc<AtomicBool>,
+    is_acknowledged: Rc<Cell<bool>>,
 }
 
 pub fn mark(id: usize) -> char {
@@ -93,7 +95,15 @@ impl Clients {
         world.note(|| {
             format!("{}: client {} asks process {}: {:?}", step.id, step.client, replica.process.id, step.job)
         });
-        let session = Session { clients: self, world, replica, step, start: world.moment(), has_left: Arc::default() };
+        let session = Session {
+            clients: self,
+            world,
+            replica,
+            step,
+            start: world.moment(),
+            has_left: Arc::default(),
+            is_acknowledged: Rc::default(),
+        };
         let outcome = tokio::select! {
             biased;
             _ = is_dead.wait_for(|is_dead| *is_dead) => None,

@@ -4,7 +4,7 @@ use partway::internals::seams::*;
 
 use super::{Session, attributes, bucket_of, mark, name_of, tags, value};
 use crate::{
-    model::{Anomaly, Expected, Stage, Value, Writer, at_once},
+    model::{Anomaly, Expected, Stage, Value, Writer, at_once, either},
     plan::{Change, Condition, KEYS},
 };
 
@@ -18,7 +18,7 @@ fn object(key: usize) -> ObjectRef {
 
 impl Session<'_> {
     /// With shared locks, nothing comes between a look at a key and the write that it decides.
-    pub(super) fn held(&self, look: Stage, write: Stage) -> Vec<Stage> {
+    fn held(&self, look: Stage, write: Stage) -> Vec<Stage> {
         if self.has_locks() { vec![at_once(look, write)] } else { vec![look, write] }
     }
 
@@ -148,7 +148,8 @@ impl Session<'_> {
             (self.writer(from, self.plan().upstream_of(from).keeps_conditions()), self.writer(to, false));
         let mut stages = vec![at_once(source.look(Expected::Anything), source.forget())];
         if from != to {
-            stages = self.held(source.look(Expected::Anything), target.write_seen(|value| value));
+            let copy = either(target.write_seen(|value| value), source.copy_later_write(target));
+            stages = self.held(source.look(Expected::Anything), copy);
             stages.push(at_once(source.unless_replaced(source.write(None)), source.forget()));
         }
         self.check_missing(from, self.write(to, Action::MoveObject(plain_copy(from, to).into()), stages).await)

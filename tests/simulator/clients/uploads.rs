@@ -54,6 +54,7 @@ impl Session<'_> {
         if outcome.as_ref().err().is_none_or(|error| error.kind != ErrorKind::NoSuchUpload) {
             self.settle(call, &outcome);
         }
+        self.is_acknowledged.set(outcome.is_ok());
         self.clients.uploads.borrow_mut()[index].parts.insert(number, outcome?.written()?.etag);
         Ok(())
     }
@@ -62,14 +63,20 @@ impl Session<'_> {
         let ((key, upload), bytes) = (self.upload(index).await?, value(self.step.id, size).bytes);
         let (part, payload) =
             (PartTarget { upload, number, customer_key: None }, self.payload(bytes.clone(), size == 3));
-        let call = self.begin(vec![self.writer(key, false).add_part(index, number, Some(bytes))], None);
+        let call = self.begin(
+            vec![self.writer(key, false).add_part(index, number, Some(bytes), self.is_acknowledged.clone())],
+            None,
+        );
         self.send_part(index, number, key, Action::UploadPart(part.into(), payload.into()), call).await
     }
 
     pub(super) async fn part_copy(&self, index: usize, number: u32, from: usize) -> Result<()> {
         let (key, upload) = self.upload(index).await?;
         let stages = |writer: Writer| {
-            vec![writer.look(Expected::Anything), at_once(writer.add_part(index, number, None), writer.forget())]
+            vec![
+                writer.look(Expected::Anything),
+                at_once(writer.add_part(index, number, None, self.is_acknowledged.clone()), writer.forget()),
+            ]
         };
         // Parts take no lock in any mode.
         let _repeats = self.allow_repeats(self.writer(from, false), None, stages);
@@ -160,10 +167,8 @@ impl Session<'_> {
         let mut request = Complete { conditions, ..Complete::plain(upload, parts) };
         let writer = self.writer(key, self.plan().upstream_of(key).pins_rewrites());
         let commit = writer.complete(index, expected, blank.clone(), self.plan().is_staged(key));
-        let mut stages = match writer.choose_parts(index, named) {
-            choice if self.plan().migration.is_some() => vec![at_once(choice, model::close(index)), commit],
-            choice => self.held(choice, commit),
-        };
+        let mut stages = vec![writer.choose_parts(index, named)];
+        stages.extend(self.plan().migration.map(|_| model::close(index)).into_iter().chain([commit]));
         let last = if self.plan().has_late_attributes[index] {
             request.late.content = attributes(&Value { disposition: Some(mark(FIRST_ID + index)), ..blank }).content;
             writer.add_disposition(mark(FIRST_ID + index))
