@@ -30,7 +30,7 @@ pub use last_byte::LastByte;
 pub use locker::{Claim, Locker, Naming, State};
 pub use settings::{DEFAULT_LOCK_TIME, Etcd, Locks, Times};
 
-use crate::model::{Abilities, Store};
+use crate::model::{Abilities, Action, Store};
 
 /// Wraps the calls to one upstream, and notes in `abilities` what that adds. Keys under `exempt` take no lock.
 pub fn around(store: Store, abilities: &mut Abilities, locker: Arc<Locker>, exempt: Option<&'static str>) -> Store {
@@ -39,6 +39,9 @@ pub fn around(store: Store, abilities: &mut Abilities, locker: Arc<Locker>, exem
     Store::from_fn(move |operation| {
         if operation.action.name().is_read() {
             return writer.store.ask(operation);
+        }
+        if matches!(operation.action, Action::CreateMultipartUpload(_)) && !hold::is_inside() {
+            return Box::pin(writer.clone().begin_upload(operation));
         }
         if !(writer.locker.locks_every_write || hold::is_inside()) {
             return match writer.locker.era.begin_unlocked_write() {

@@ -9,7 +9,9 @@ use super::{
     locker::{Claim, Locker},
     name::Name,
 };
-use crate::model::{Answer, Body, Context, Error, ErrorKind, Operation, Reply, Reservation, Result, Store};
+use crate::model::{
+    Action, Answer, Body, Context, Error, ErrorKind, Operation, Reply, Reservation, Result, Store, UploadRef,
+};
 
 pub struct Writer {
     pub store: Store,
@@ -52,6 +54,22 @@ impl Writer {
             self.send(&context, call, passage, &scope).await
         };
         hold.run(sending).await
+    }
+
+    /// It takes no lock, so one that outlasts its era could be on a store that a migration has already left.
+    pub async fn begin_upload(self: Arc<Self>, operation: Operation) -> Result<Reply> {
+        let (context, bucket, key) =
+            (operation.context.clone(), operation.bucket.clone(), operation.action.key().cloned());
+        let id = self.store.ask(operation).await?.upload_id()?;
+        let (Err(refusal), Some(key)) = (self.locker.era.require_current(), key) else {
+            return Ok(Reply::UploadCreated(id));
+        };
+        // If this fails too, `partway migrate` names the upload.
+        let _ = self
+            .store
+            .ask(Operation { context, bucket, action: Action::AbortMultipartUpload(UploadRef { key, id }) })
+            .await;
+        Err(refusal)
     }
 
     /// Locks the keys, if the conditions hold.

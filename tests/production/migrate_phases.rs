@@ -137,12 +137,24 @@ async fn the_command_does_not_succeed_while_a_complete_is_about_to_take_a_key_ou
 
     let arguments = format!("migrate bucket --gateway http://{}", process.address());
     let mut command = Launch::configured(&arguments, &stores.in_phase("copy")).spawn();
-    let lists_uploads = || stores.old.count(|seen| seen.method == "GET" && seen.parameter("uploads").is_some()) > 0;
-    until("the pass to begin", async || lists_uploads()).await;
+    until("the command to begin", async || stores.old.count(is("HEAD", "/bucket/.partway-absent")) > 0).await;
     pause(500).await;
     assert!(command.is_running());
     drop(delete);
     complete.await.unwrap().ok();
     assert_eq!(command.exit_code().await, 0);
     assert_eq!(stores.new.store.get(KEY).await.text(), "completed");
+}
+
+#[tokio::test]
+async fn an_upload_that_is_begun_across_a_change_of_phase_is_refused_and_aborted() {
+    let stores = Stores::empty().await;
+    let process = Process::serve(&setup().toml(stores.old.address)).await;
+    let on_old = stores.old.stop_at(is("POST", KEY));
+    let create = tokio::spawn(process.client("s3").call("POST", &format!("{KEY}?uploads")).send());
+    let on_old = on_old.await;
+    process.reload(&stores.in_phase("copy"), "success").await;
+    drop(on_old);
+    create.await.unwrap().assert_refused(503, "SlowDown");
+    assert!(stores.old.store.get("/bucket?uploads").await.ok().all("Upload/UploadId").is_empty());
 }

@@ -44,8 +44,10 @@ pub async fn advance(replicas: &Replicas, plan: &Migration) -> bool {
 /// As `partway migrate` does: until a pass finds nothing to carry, and no upload on the store that it walks.
 async fn finish(replicas: &Replicas, mode: MigrationMode, walked: usize, bucket: &str) -> bool {
     for _ in 0..PASSES {
+        let drain = || async { matches!(ask(replicas, MigrationMode::Drain, "none").await, Ok(Migrated::Gone)) };
+        let was_drained = drain().await;
         let has_uploads = replicas.world.storage[walked].lock().unwrap().has_uploads(bucket);
-        let is_drained = matches!(ask(replicas, MigrationMode::Drain, "none").await, Ok(Migrated::Gone));
+        let is_drained = was_drained && drain().await;
         if pass(replicas, mode).await && !has_uploads && is_drained {
             return true;
         }

@@ -20,11 +20,12 @@ const SUSPICIOUS_FAILURES: u64 = 50;
 pub async fn run(plan: &Plan, report: &Report<'_>) -> Result<Tally, BoxError> {
     report.begin_pass();
     let minds_uploads = plan.mode != MigrationMode::Verify;
-    // An upload that is open now could complete behind the walk, and be gone when it ends.
+    // Whatever is under way could end behind the walk: a write of an earlier phase, an upload that is being begun, one
+    // that is open, or a Complete that has just closed one. If they cannot be waited for, the pass still does its best.
+    let drain = || async { !minds_uploads || plan.drain().await.unwrap_or(false) };
+    let was_drained = drain().await;
     let before = if minds_uploads { walk::uploads(&plan.source, |_| ()).await? } else { 0 };
-    // So could a write that began under an earlier phase, or a Complete that has just ended its upload. If they cannot
-    // be waited for, the pass still copies what it can.
-    let has_earlier_writes = minds_uploads && !plan.drain().await.unwrap_or(false);
+    let has_earlier_writes = !(was_drained && drain().await);
     tokio::select! {
         outcome = carry_all(plan, report) => outcome?,
         never = report.show_progress() => match never {},
