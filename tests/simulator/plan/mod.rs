@@ -1,7 +1,12 @@
 //! What a seed decides before the run begins.
 
+mod jobs;
+mod settings;
+
 use fastrand::Rng;
+pub use jobs::{Change, Condition, JOBS, Job, Step};
 use partway::internals::seams::{self, Abilities, Dialect, Limits, MIB, Promises};
+pub use settings::{Migration, Phase};
 
 /// Each bucket is on the upstream of the same index.
 pub const BUCKETS: [&str; 2] = ["one", "two"];
@@ -36,137 +41,12 @@ pub struct Upstream {
     pub is_versioned: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Condition {
-    None,
-    Absent,
-    /// `If-Match`, with the ETag that a client last saw.
-    AsSeen,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Change {
-    Nothing,
-    Metadata,
-    Tags,
-    Class,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Job {
-    Put { key: usize, size: usize, is_chunked: bool, condition: Condition },
-    Get { key: usize },
-    Delete { key: usize, condition: Condition },
-    DeleteMany,
-    Copy { from: usize, to: usize, change: Change, condition: Condition },
-    Move { from: usize, to: usize },
-    Tag { key: usize },
-    GetTags { key: usize },
-    List { is_delimited: bool, limit: u32 },
-    Begin { upload: usize },
-    Part { upload: usize, number: u32, size: usize },
-    PartCopy { upload: usize, number: u32, from: usize },
-    ListParts { upload: usize, limit: u32 },
-    ListUploads { limit: u32 },
-    Complete { upload: usize, names_etags: bool, condition: Condition },
-    Abort { upload: usize },
-    DeleteBucket,
-}
-
-pub const JOBS: [&str; 18] = [
-    "chunked Put",
-    "Put",
-    "Get",
-    "Delete",
-    "DeleteMany",
-    "Copy",
-    "Move",
-    "Tag",
-    "GetTags",
-    "List",
-    "Begin",
-    "Part",
-    "PartCopy",
-    "ListParts",
-    "ListUploads",
-    "Complete",
-    "Abort",
-    "DeleteBucket",
-];
-
-impl Job {
-    pub fn name(&self) -> &'static str {
-        let text = format!("{self:?}");
-        let name =
-            if matches!(self, Self::Put { is_chunked: true, .. }) { Some(JOBS[0]) } else { text.split(' ').next() };
-        JOBS.into_iter().find(|known| Some(*known) == name).unwrap()
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Step {
-    /// Marks all that it writes, and seeds the fate of its calls.
-    pub id: usize,
-    pub client: usize,
-    pub replica: usize,
-    pub after_ms: u64,
-    pub job: Job,
-    pub leaves_after_ms: Option<u64>,
-    pub fault_percent: u32,
-}
-
 #[derive(Clone, Copy, Debug)]
 pub enum Mishap {
     Kill { replica: usize },
     Pause { replica: usize, ms: u64 },
     Reload { replica: usize },
     EtcdDown { ms: u64 },
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Phase {
-    Before,
-    Prepare,
-    Copy,
-    Settle,
-    After,
-}
-
-impl Phase {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Before => "migrations that were undone",
-            Self::Prepare => "prepare",
-            Self::Copy => "copy",
-            Self::Settle => "settle",
-            Self::After => "migrations that ended",
-        }
-    }
-}
-
-/// The migration of the first bucket.
-#[derive(Clone, Copy, Debug)]
-pub struct Migration {
-    pub renames: bool,
-    pub goes_back: bool,
-    /// One process alone may leave out `prepare` and `settle`.
-    pub is_direct: bool,
-}
-
-impl Migration {
-    pub fn way(&self) -> &'static [Phase] {
-        use Phase::*;
-        match self {
-            Self { goes_back: true, .. } => &[Before, Prepare, Copy, Prepare, Before],
-            Self { is_direct: true, .. } => &[Before, Copy, After],
-            _ => &[Before, Prepare, Copy, Settle, After],
-        }
-    }
-
-    /// Its name on the new store.
-    pub fn bucket(&self) -> &'static str {
-        if self.renames { "uno" } else { BUCKETS[0] }
-    }
 }
 
 #[derive(Clone, Debug)]
@@ -308,47 +188,6 @@ impl Plan {
         plan
     }
 
-    fn job(&self, rng: &mut Rng, kind: u32, keys: usize, uploads: usize) -> Job {
-        let (key, to, upload) = (rng.usize(..keys), rng.usize(..keys), rng.usize(..uploads));
-        let condition = pick(rng, &[Condition::None, Condition::None, Condition::Absent, Condition::AsSeen]);
-        let if_match = if condition == Condition::Absent { Condition::None } else { condition };
-        let (number, limit) = (self.first_part() + rng.u32(..PARTS), pick(rng, &[1, 2, 1000]));
-        match kind {
-            0 => Job::Put { key, size: rng.usize(3..20), is_chunked: true, condition },
-            1 => Job::Put { key, size: rng.usize(3..9), is_chunked: false, condition },
-            2 if one_in(rng, 4) => Job::DeleteMany,
-            2 => Job::Delete { key, condition: if_match },
-            3 | 4 => {
-                let change = pick(rng, &[Change::Nothing, Change::Metadata, Change::Tags, Change::Class]);
-                let condition = if self.keeps_conditions_on(key) { if_match } else { Condition::None };
-                Job::Copy { from: key, to, change, condition }
-            }
-            5 | 6 => Job::Move { from: key, to },
-            7 if one_in(rng, 3) => Job::GetTags { key },
-            7 => Job::Tag { key },
-            8 => Job::List { is_delimited: rng.bool(), limit },
-            9 => Job::Get { key },
-            10..=12 => Job::Part { upload, number, size: pick(rng, &[1, 3, 4, 4, 6, 7]) },
-            13 => Job::PartCopy { upload, number, from: key },
-            14 if one_in(rng, 4) => Job::ListUploads { limit },
-            14 | 15 => Job::ListParts { upload, limit },
-            16 => {
-                let is_kept = self.keeps_conditions_on(self.upload_keys[upload]);
-                let condition = if is_kept && one_in(rng, 3) { condition } else { Condition::None };
-                Job::Complete { upload, names_etags: rng.bool(), condition }
-            }
-            17 if one_in(rng, 3) => Job::Abort { upload },
-            17 => Job::Put { key, size: 5, is_chunked: false, condition: Condition::None },
-            _ if rng.bool() => Job::DeleteBucket,
-            _ => Job::DeleteMany,
-        }
-    }
-
-    /// If it ignores a client's own condition, that is the upstream's fault alone.
-    fn keeps_conditions_on(&self, key: usize) -> bool {
-        self.locks != Locks::None || !self.upstream_of(key).ignores_conditions
-    }
-
     pub fn promises(&self) -> Promises {
         let promises = seams::promises(self.client);
         Promises { limits: scaled(promises.limits), ..promises }
@@ -378,46 +217,5 @@ impl Plan {
 
     pub fn has_one_process(&self) -> bool {
         self.replicas == 1 && !self.mishaps.iter().any(|(_, mishap)| matches!(mishap, Mishap::Kill { .. }))
-    }
-
-    /// The stores that are configured at this phase, in order.
-    pub fn stores(phase: Phase) -> &'static [usize] {
-        match phase {
-            Phase::Before => &[0, 1],
-            Phase::After => &[2, 1],
-            _ => &[2, 0, 1],
-        }
-    }
-
-    /// The configuration file. Nothing connects to its addresses.
-    pub fn toml(&self, phase: Phase) -> String {
-        let mut text = format!("dialect = '{}'\nanonymous = 'forward'\n", self.client.name());
-        for &store in Self::stores(phase) {
-            text += &format!("[[upstreams]]\nname = 'store-{store}'\nbuckets = ['{}']\n", BUCKETS[store % 2]);
-            text += &self.settings(store);
-            if store == 2 && self.migration.is_some_and(|migration| migration.renames) {
-                text += "rename = { one = 'uno' }\n";
-            }
-            if store == 2 && phase != Phase::After {
-                text += &format!("migrate_from = 'store-0'\nmigration_phase = '{}'\n", phase.name());
-            }
-        }
-        text
-    }
-
-    fn settings(&self, store: usize) -> String {
-        let locks = match self.locks {
-            Locks::None => String::new(),
-            Locks::Local => format!("conditional_writes = 'local'\nlock_time = '{LOCK_SECONDS}s'\n"),
-            Locks::Etcd => {
-                format!("conditional_writes = 'etcd'\nlock_time = '{LOCK_SECONDS}s'\netcd = ['http://127.0.0.1:1']\n")
-            }
-        };
-        format!(
-            "url = 'http://127.0.0.1:1{store}'\ndialect = '{}'\nsmall_parts = '{}'\npart_numbers = '{}'\n{locks}",
-            self.upstreams[store].dialect.name(),
-            if self.stages { "stage" } else { "refuse" },
-            if self.shifts_parts { "shift" } else { "keep" },
-        )
     }
 }
