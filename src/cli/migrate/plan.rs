@@ -10,7 +10,7 @@ use crate::{
     cli::bucket_client::BucketClient,
     config::{Config, ConfigError, Migration, UpstreamConfig},
     layer::rename,
-    model::{Action, Bucket, Key, Migrate, Migrated, MigrationMode, MigrationPhase, Result},
+    model::{Action, Bucket, ErrorKind, Key, Migrate, Migrated, MigrationMode, MigrationPhase, Result},
     net::outbound::Pool,
     protocol,
     stack::{self, Shared},
@@ -86,6 +86,8 @@ impl Plan {
     pub async fn try_gateways(&self) -> std::result::Result<(), BoxError> {
         for gateway in &self.gateways {
             self.ask(gateway, absent_key()?).await.map_err(|error| {
+                let is_away = error.kind == ErrorKind::UpstreamUnreachable;
+                let error = if is_away { "It cannot be reached." } else { &error.message };
                 format!(
                     "the gateway at {} cannot do this: {error} Check that it runs with the same file, or name it with \
                      --gateway.",

@@ -179,6 +179,11 @@ impl<'a> Report<'a> {
 
     fn after_failure(&self, last: &Tally) -> String {
         let (source, keys, pass) = (&self.plan.source.name, counted(last.problems, "key"), last.number);
+        if (self.plan.mode, self.plan.phase) == (MigrationMode::Verify, MigrationPhase::Prepare) {
+            return format!(
+                "{keys} of {source} did not pass, as named above.\nNext: set migration_phase = \"copy\", and run partway migrate."
+            );
+        }
         let (found, advice) = match last {
             _ if self.plan.mode == MigrationMode::Verify => (
                 format!("{keys} of {source} did not pass, as named above"),
