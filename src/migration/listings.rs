@@ -1,6 +1,6 @@
 //! The objects of both sides as one listing.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{
     job::{Job, Side},
@@ -48,6 +48,17 @@ impl Listed {
         Err(Error::bad_reply("its object listing does not advance"))
     }
 
+    /// The rows of two looks at one page, as far as both reach.
+    fn united_with(self, later: Self) -> Self {
+        let reach = |listed: &Self| listed.run.rows.back().filter(|_| listed.run.has_more).map(|row| row.name.clone());
+        let bound = reach(&self).into_iter().chain(reach(&later)).min();
+        let (end, has_more) = if reach(&later) == bound { (later.end, later.run.has_more) } else { (self.end, true) };
+        let rows = self.run.rows.into_iter().chain(later.run.rows);
+        let reached = rows.filter(|row| bound.as_ref().is_none_or(|bound| row.name <= *bound));
+        let rows = BTreeMap::from_iter(reached.map(|row| (row.name.clone(), row))).into_values().collect();
+        Self { run: Run { rows, has_more }, place: self.place, end, owner: later.owner }
+    }
+
     fn advance(&mut self) -> Option<(String, Option<ObjectEntry>)> {
         let row = self.run.rows.pop_front()?;
         let end = self.end.clone().filter(|_| self.run.rows.is_empty());
@@ -62,9 +73,11 @@ pub async fn objects(job: &Job, mut list: ListObjects) -> Result<ObjectPage> {
         return job.ask(Side::New, Action::ListObjects(list.into())).await?.objects();
     }
     let mut places = Places::of(&list);
-    // In this order: a key that leaves the new side is on the old one first, and a copy leaves its source in place.
-    let mut new = Listed::fetch(job, Side::New, &list, &mut places).await?;
+    // A key that leaves one side is on the other first, so it cannot slip past three looks.
+    let first = Listed::fetch(job, Side::New, &list, &mut places).await?;
     let mut old = Listed::fetch(job, Side::Old, &list, &mut places).await?;
+    let last = Listed::fetch(job, Side::New, &list, &mut places).await?;
+    let mut new = if places.is_disordered { last } else { first.united_with(last) };
     let owner = if job.writer() == Side::Old { old.owner.take() } else { new.owner.take() };
     let mut page = ObjectPage { owner, ..ObjectPage::default() };
     let mut given = BTreeSet::new();

@@ -241,6 +241,18 @@ async fn a_listing_keeps_a_key_that_goes_back_between_its_two_calls() {
 }
 
 #[tokio::test]
+async fn a_listing_keeps_a_key_that_leaves_the_old_store_between_its_calls() {
+    let (stores, client) = occupied("copy").await;
+    // A write, and then the first half of a delete or a move.
+    let rival = async {
+        client.put(OBJECT, "newer").await.ok();
+        stores.old.store.delete(OBJECT).await.ok();
+    };
+    let (listing, ()) = race(&stores.old, client.call("GET", "/bucket"), is_listing, rival).await;
+    assert_eq!(listing.all("Contents/Key"), ["key"]);
+}
+
+#[tokio::test]
 async fn a_renamed_key_is_locked_under_both_of_its_real_names() {
     let stores = Stores::s3().await;
     stores.new.store.put("/real", "").await.ok();
