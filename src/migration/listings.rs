@@ -8,8 +8,7 @@ use super::{
     token::{self, Places},
 };
 use crate::model::{
-    Action, Error, ListObjects, ListVersions, ObjectEntry, ObjectMarker, ObjectPage, Owner, Reply, Result,
-    VersionEntry, VersionId, VersionMarker, VersionPage,
+    Action, Error, ListObjects, ListVersions, ObjectEntry, ObjectMarker, ObjectPage, Owner, Reply, Result, VersionPage,
 };
 
 /// For one side, to find a row that the client has not had.
@@ -104,17 +103,5 @@ pub async fn objects(job: &Job, mut list: ListObjects) -> Result<ObjectPage> {
 /// The bucket has no versions, so each object is its own version `null`.
 pub async fn versions(job: &Job, ListVersions { prefix, delimiter, after, limit }: ListVersions) -> Result<Reply> {
     let list = ListObjects { prefix, delimiter, after: after.key, limit, ..ListObjects::default() };
-    let ObjectPage { objects, prefixes, owner, next } = objects(job, list).await?;
-    let version = |(key, object): (&str, &ObjectEntry)| VersionEntry {
-        key: key.into(),
-        object: object.clone(),
-        id: VersionId::null(),
-        is_latest: true,
-        is_delete_marker: false,
-    };
-    let mut page = VersionPage { versions: objects.iter().map(version).collect(), prefixes, owner, next: None };
-    page.next = next.map(|next| {
-        page.end().filter(|end| end.key == next.after).unwrap_or(VersionMarker { key: next.after, id: String::new() })
-    });
-    Ok(Reply::Versions(page.into()))
+    Ok(Reply::Versions(VersionPage::of_current(objects(job, list).await?).into()))
 }

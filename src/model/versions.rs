@@ -1,6 +1,6 @@
 //! Versions of objects.
 
-use super::{Key, ObjectEntry, Owner, VersionId};
+use super::{Key, ObjectEntry, ObjectPage, Owner, VersionId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Versioning {
@@ -69,6 +69,24 @@ pub struct VersionPage {
 }
 
 impl VersionPage {
+    /// Each object as its own version `null`.
+    pub fn of_current(ObjectPage { objects, prefixes, owner, next }: ObjectPage) -> Self {
+        let version = |(key, object): (&str, &ObjectEntry)| VersionEntry {
+            key: key.into(),
+            object: object.clone(),
+            id: VersionId::null(),
+            is_latest: true,
+            is_delete_marker: false,
+        };
+        let mut page = Self { versions: objects.iter().map(version).collect(), prefixes, owner, next: None };
+        page.next = next.map(|next| {
+            page.end()
+                .filter(|end| end.key == next.after)
+                .unwrap_or(VersionMarker { key: next.after, id: String::new() })
+        });
+        page
+    }
+
     /// The place after the last row.
     pub fn end(&self) -> Option<VersionMarker> {
         let last = self.versions.last().map(|last| (&*last.key, &*last.id));

@@ -9,8 +9,8 @@ use crate::{
         versioning::{self, Support},
     },
     model::{
-        Action, Error, ErrorKind, ListObjects, ListVersions, ObjectEntry, ObjectPage, Reply, Result, VersionEntry,
-        VersionId, VersionMarker, VersionPage, common_prefix,
+        Action, Error, ErrorKind, ListObjects, ListVersions, Reply, Result, VersionEntry, VersionMarker, VersionPage,
+        common_prefix,
     },
 };
 
@@ -42,19 +42,8 @@ pub async fn list(call: Call, lacks_v2: LacksV2, list: ListVersions) -> Result<R
 async fn current_objects(call: Call, lacks_v2: LacksV2, list: ListVersions) -> Result<Reply> {
     let ListVersions { prefix, delimiter, after, limit } = list;
     let ask = ListObjects { prefix, delimiter, after: after.key, limit, needs_marker: true, ..ListObjects::default() };
-    let ObjectPage { objects, prefixes, owner, next } = objects::list(call, lacks_v2, ask).await?.objects()?;
-    let version = |(key, object): (&str, &ObjectEntry)| VersionEntry {
-        key: key.into(),
-        object: object.clone(),
-        id: VersionId::null(),
-        is_latest: true,
-        is_delete_marker: false,
-    };
-    let mut page = VersionPage { versions: objects.iter().map(version).collect(), prefixes, owner, next: None };
-    page.next = next.map(|next| {
-        page.end().filter(|end| end.key == next.after).unwrap_or(VersionMarker { key: next.after, id: String::new() })
-    });
-    Ok(Reply::Versions(page.into()))
+    let page = objects::list(call, lacks_v2, ask).await?.objects()?;
+    Ok(Reply::Versions(VersionPage::of_current(page).into()))
 }
 
 /// The upstream is asked for exactly the room left, since only it knows in which order it pages through one key's rows.
