@@ -68,6 +68,9 @@ enum Refusal {
 }
 
 impl Hold {
+    /// What a built write reserves while it runs, which bounds those whose clients have left.
+    pub const MEMORY: u64 = 16 << 10;
+
     /// Takes those of the locks that this task does not have yet. `locker` is that of the upstream written to.
     pub async fn take(
         locker: &Arc<Locker>,

@@ -17,9 +17,6 @@ use crate::{
     },
 };
 
-/// Reserved while keys are held, which bounds the work whose clients have left.
-const MEMORY: u64 = 16 << 10;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Side {
     Old,
@@ -221,7 +218,7 @@ impl Job {
     ) -> Result<T> {
         let (mut memory, steps) = (self.context.memory.reserve(), Box::pin(steps));
         hold.run(async move {
-            memory.grow_to(MEMORY)?;
+            memory.grow_to(Hold::MEMORY)?;
             steps.await
         })
         .await

@@ -17,9 +17,6 @@ use crate::{
     model::{Conditions, Key, Result, Source},
 };
 
-/// Reserved for as long as it runs, which bounds those whose clients have left.
-const MEMORY: u64 = 16 << 10;
-
 /// The objects that a built write decides on.
 #[derive(Default)]
 pub struct Keys {
@@ -53,7 +50,7 @@ impl Call {
         T: Send + 'static,
     {
         let mut memory = self.context.memory.reserve();
-        memory.grow_to(MEMORY)?;
+        memory.grow_to(Hold::MEMORY)?;
         let hold = Hold::take(&self.terms().locker, &self.context, keys.claims, keys.is_conditional).await?;
         let steps = Box::pin(steps(self.clone()));
         hold.run(async move {
