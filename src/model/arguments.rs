@@ -64,6 +64,13 @@ impl Read {
             customer_key,
         }
     }
+
+    /// The reads to try in turn for the bytes as they are stored. Some stores unpack gzip unless the reader accepts
+    /// it, and some proxies compress if it does. Either marks its work with a weak ETag.
+    pub fn for_stored_bytes(&self) -> [Self; 2] {
+        ["gzip", "identity"]
+            .map(|accepted| Self { accept_encoding: Some(HeaderValue::from_static(accepted)), ..self.clone() })
+    }
 }
 
 #[derive(Clone, Debug)]

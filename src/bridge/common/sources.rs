@@ -1,7 +1,5 @@
 //! Reads what a copy reads, on this upstream or another.
 
-use http::HeaderValue;
-
 use super::call::Call;
 use crate::model::{
     Action, Answer, Body, ByteRange, ETag, Elsewhere, Error, ErrorKind, ObjectHead, Operation, Payload, Read, Result,
@@ -39,11 +37,8 @@ pub async fn open(call: &Call, source: &Source, action: fn(Box<Read>) -> Action)
     if head.not_modified { Err(Error::precondition_failed()) } else { Ok((head, body)) }
 }
 
-/// Some stores unpack gzip unless the reader accepts it, and some proxies compress if it does.
-/// Either marks its work with a weak ETag.
 pub async fn stored_bytes(call: &Call, source: &Source) -> Result<(ObjectHead, Body)> {
-    for accepted in ["gzip", "identity"] {
-        let read = Read { accept_encoding: Some(HeaderValue::from_static(accepted)), ..source.read.clone() };
+    for read in source.read.for_stored_bytes() {
         let (head, body) = open(call, &Source { read, ..source.clone() }, Action::GetObject).await?;
         if !matches!(head.etag, Some(ETag::Weak(_))) {
             return Ok((head, body));

@@ -1,7 +1,5 @@
 //! The one write of an object that is being carried.
 
-use http::HeaderValue;
-
 use crate::{
     migration::{
         fitness,
@@ -107,12 +105,9 @@ impl Original {
         if is_same { Ok(()) } else { Err(Halt::Changed) }
     }
 
-    /// Its bytes as they are stored. Some stores unpack gzip unless the reader accepts it, and some proxies compress
-    /// if it does. Either marks its work with a weak ETag.
+    /// Its bytes as they are stored.
     pub async fn open(&self, range: Option<ByteRange>) -> Step<Body> {
-        for accepted in ["gzip", "identity"] {
-            let accept_encoding = Some(HeaderValue::from_static(accepted));
-            let read = Read { range, accept_encoding, ..Read::whole(self.key.clone(), None) };
+        for read in (Read { range, ..Read::whole(self.key.clone(), None) }).for_stored_bytes() {
             let (head, body) = match self.job.ask(self.side, Action::GetObject(read.into())).await {
                 Err(error) if is_miss(&error) || error.kind == ErrorKind::InvalidRange => return Err(Halt::Changed),
                 reply => reply?.object()?,
