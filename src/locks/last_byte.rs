@@ -9,7 +9,7 @@ use super::{
     etcd::Fence,
     hold::{self, Hold},
 };
-use crate::model::{Answer, Body, Payload, Result};
+use crate::model::{Answer, Body, Error, Payload, Result};
 
 pub struct LastByte {
     reached: oneshot::Receiver<()>,
@@ -53,10 +53,19 @@ impl LastByte {
         Ok(last_byte)
     }
 
-    /// Never ends for a body that fails: the call that reads it ends instead, with the cause.
-    pub async fn reached(&mut self) {
-        if (&mut self.reached).await.is_err() {
-            std::future::pending().await
+    /// Drives the call that reads the body up to the last byte, and then runs `next` beside it.
+    pub async fn when_reached<T>(&mut self, call: &mut Answer, next: impl Future<Output = Result<T>>) -> Result<T> {
+        let next = async {
+            if (&mut self.reached).await.is_err() {
+                // The body has failed, and the call ends with the cause.
+                std::future::pending::<()>().await;
+            }
+            next.await
+        };
+        tokio::select! {
+            biased;
+            early = call => early.and(Err(Error::bad_reply("it reports success before it has the whole body"))),
+            outcome = next => outcome,
         }
     }
 

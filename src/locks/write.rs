@@ -36,13 +36,7 @@ impl Writer {
         // Until this ends the upstream cannot commit, so a client that leaves just frees the keys.
         let admission = self.admit(&context, names, demands.filter(|demands| !demands.is_empty()));
         let hold = match &mut last_byte {
-            Some(last_byte) if gathered.is_none() => tokio::select! {
-                biased;
-                early = &mut call => {
-                    return early.and(Err(Error::bad_reply("it reports success before it has the whole body")));
-                }
-                hold = async { last_byte.reached().await; admission.await } => hold?,
-            },
+            Some(last_byte) if gathered.is_none() => last_byte.when_reached(&mut call, admission).await?,
             _ => admission.await?,
         };
 

@@ -244,15 +244,8 @@ impl Job {
         }
         let mut last_byte = LastByte::hold_back(&mut put.payload)?;
         let mut call = self.ask(side, Action::PutObject(put));
-        let taking = async {
-            last_byte.reached().await;
-            Hold::take(&self.naming().locker, &self.context, claims, is_conditional).await
-        };
-        let hold = tokio::select! {
-            biased;
-            early = &mut call => return early.and(Err(Error::bad_reply("it reports success before it has the whole body"))),
-            hold = taking => hold?,
-        };
+        let taking = Hold::take(&self.naming().locker, &self.context, claims, is_conditional);
+        let hold = last_byte.when_reached(&mut call, taking).await?;
         let commit = hold.finish(last_byte, call);
         self.run(hold, steps(self.clone(), commit)).await
     }

@@ -28,19 +28,19 @@ const ATTEMPTS: usize = 3;
 pub async fn migrate(job: Job, fitness: &Fitness, Migrate { key, mode, bandwidth }: Migrate) -> Result<Migrated> {
     let (job, pace) = (job.own(), Arc::new(Pace::new(bandwidth)));
     match mode {
-        MigrationMode::Copy => require_phase(&job, MigrationPhase::Copy)?,
+        MigrationMode::Copy => {
+            require_phase(&job, MigrationPhase::Copy)?;
+            fitness.require_copyable(&job).await?;
+        }
         MigrationMode::Back => require_phase(&job, MigrationPhase::Prepare)?,
-        MigrationMode::Verify => {}
-        MigrationMode::Drain => return drain(&job).await,
-    }
-    if mode == MigrationMode::Copy {
-        fitness.require_copyable(&job).await?;
+        MigrationMode::Verify | MigrationMode::Drain => {}
     }
     for _ in 0..ATTEMPTS {
         let attempt = match mode {
             MigrationMode::Copy => copy(&job, &key, &pace).await,
             MigrationMode::Back => back(&job, &key, &pace).await,
-            MigrationMode::Verify | MigrationMode::Drain => verify::verify(&job, &key, &pace).await,
+            MigrationMode::Verify => verify::verify(&job, &key, &pace).await,
+            MigrationMode::Drain => return drain(&job).await,
         };
         match attempt {
             Ok(outcome) | Err(Halt::Ended(outcome)) => return Ok(outcome),
