@@ -15,24 +15,33 @@ mod run;
 mod storage;
 mod world;
 
+use std::ops::Range;
+
 use plan::Plan;
 use run::{run, story};
 use world::Counts;
 
-/// Stops at the first seed that fails.
-fn explore(seeds: impl Iterator<Item = u64>) -> Counts {
-    let mut counts = Counts::new();
+/// Prints the story of each seed that fails, and stops after `most_failures` of them.
+fn explore(seeds: Range<u64>, most_failures: usize) -> Counts {
+    let (mut counts, mut failed) = (Counts::new(), Vec::new());
     for plan in seeds.map(Plan::new) {
         let outcome = run(&plan, false);
-        assert!(outcome.complaint.is_none(), "{}", story(plan));
         outcome.counts.into_iter().for_each(|(what, count)| *counts.entry(what).or_default() += count);
+        if outcome.complaint.is_some() {
+            failed.push(plan.seed);
+            println!("{}\n", story(plan));
+        }
+        if failed.len() == most_failures {
+            break;
+        }
     }
+    assert!(failed.is_empty(), "these seeds fail: {failed:?}");
     counts
 }
 
 #[test]
 fn fixed_seeds_lose_nothing_and_reach_every_call_and_fault() {
-    let counts = explore(0..600);
+    let counts = explore(0..600, 1);
     let faults = [
         "calls that failed before",
         "calls that lost their reply",
@@ -78,18 +87,5 @@ fn the_manual_names_the_anomalies_that_the_checker_allows() {
 fn many_seeds() {
     let seeds = std::env::var("SEEDS").unwrap_or("0..100000".into());
     let (first, end) = seeds.split_once("..").expect("SEEDS is a range, such as 0..5000");
-    let (mut counts, mut failed) = (Counts::new(), Vec::new());
-    for plan in (first.parse().unwrap()..end.parse().unwrap()).map(Plan::new) {
-        let outcome = run(&plan, false);
-        outcome.counts.into_iter().for_each(|(what, count)| *counts.entry(what).or_default() += count);
-        if outcome.complaint.is_some() {
-            failed.push(plan.seed);
-            println!("{}\n", story(plan));
-        }
-        if failed.len() == 20 {
-            break;
-        }
-    }
-    println!("{counts:#?}");
-    assert!(failed.is_empty(), "these seeds fail: {failed:?}");
+    println!("{:#?}", explore(first.parse().unwrap()..end.parse().unwrap(), 20));
 }
