@@ -219,7 +219,7 @@ async fn an_upstream_that_repeats_itself_or_lists_out_of_order_is_an_error() {
     for (parts, count) in pages {
         let (client, mock) = always(setup("s3", "qingstor"), 200, &json_listing(parts, count)).await;
         assert_bad_gateway(&client, &list(&client, "").await);
-        assert!(calls(&mock).len() <= 3, "{parts:?}");
+        assert!(calls(&mock).len() <= 4, "{parts:?}");
     }
 }
 

@@ -129,7 +129,7 @@ async fn an_upstream_that_repeats_itself_or_lists_out_of_order_is_an_error() {
     for (parts, truncated) in pages {
         let (client, mock) = always(setup("qingstor", "s3"), 200, &xml_listing(parts, truncated)).await;
         assert_bad_gateway(&client, &list(&client, "").await);
-        assert!(calls(&mock).len() <= 2, "{parts:?}");
+        assert!(calls(&mock).len() <= 3, "{parts:?}");
     }
 }
 

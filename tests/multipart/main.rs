@@ -11,6 +11,7 @@ mod errors;
 mod list_parts_on_qingstor;
 mod list_parts_on_s3;
 mod list_uploads;
+mod misread_markers;
 mod paging_property;
 mod parts_sent_twice;
 mod round_trips;

@@ -18,6 +18,10 @@ struct Store {
 impl Store {
     /// Parts that are sent to it all arrive in second 9.
     async fn holding(sendings: impl IntoIterator<Item = (u32, u32, &'static str)>) -> Self {
+        Self::start(sendings, false).await
+    }
+
+    async fn start(sendings: impl IntoIterator<Item = (u32, u32, &'static str)>, is_inclusive: bool) -> Self {
         let sendings = Vec::from_iter(sendings.into_iter().map(|(number, second, text)| (number, second, text.into())));
         let sendings: Arc<Mutex<Vec<Sending>>> = Arc::new(Mutex::new(sendings));
         let shared = sendings.clone();
@@ -36,7 +40,10 @@ impl Store {
             }
             // The order of one part's rows says nothing about their age.
             all.sort_by(|one, other| (one.0, &one.2).cmp(&(other.0, &other.2)));
-            let later: Vec<_> = all.iter().filter(|part| Some(part.0) > number("part-number-marker")).collect();
+            let later: Vec<_> = all
+                .iter()
+                .filter(|part| Some(part.0 + u32::from(is_inclusive)) > number("part-number-marker"))
+                .collect();
             let limit = number("max-parts").unwrap() as usize;
             let rows = later.iter().take(limit).map(|(number, second, content)| {
                 format!(
@@ -70,9 +77,9 @@ fn quoted(content: &str) -> String {
 #[tokio::test]
 async fn the_latest_sending_is_listed_wherever_a_page_ends() {
     let again = [(2, 1, "a"), (2, 2, "b"), (2, 3, "c"), (2, 5, "d"), (2, 4, "e")];
-    let store =
-        Store::holding([(1, 1, "same"), (1, 1, "same"), (3, 1, "old"), (3, 2, "young")].into_iter().chain(again)).await;
-    for limit in 1..=9 {
+    let sendings = [(1, 1, "same"), (1, 1, "same"), (3, 1, "old"), (3, 2, "young")].into_iter().chain(again);
+    let stores = [Store::start(sendings.clone(), false).await, Store::start(sendings, true).await];
+    for (store, limit) in stores.iter().flat_map(|store| (1..=9).map(move |limit| (store, limit))) {
         let (client, mut etags, mut marker) = (store.gateway("s3"), Vec::new(), Some(0));
         while let Some(after) = marker {
             let page = list(&client, &format!("&max-parts={limit}&part-number-marker={after}")).await;
@@ -82,8 +89,8 @@ async fn the_latest_sending_is_listed_wherever_a_page_ends() {
             marker = truncated.then_some(next);
         }
         assert_eq!(etags, ["same", "d", "young"].map(quoted), "pages of {limit}");
+        assert_eq!(json_page(&list(&store.gateway("qingstor"), "&limit=1").await), (vec![1], 3));
     }
-    assert_eq!(json_page(&list(&store.gateway("qingstor"), "&limit=1").await), (vec![1], 3));
 }
 
 #[tokio::test]

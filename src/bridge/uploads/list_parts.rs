@@ -30,6 +30,8 @@ pub struct Lister {
     pub sent_parts: SentParts,
     /// The upstream has shown that a part listing's count is the upload's total.
     counts_are_totals: AtomicBool,
+    /// The upstream has answered a marker with rows from before it.
+    misreads_markers: AtomicBool,
 }
 
 impl Lister {
@@ -38,6 +40,7 @@ impl Lister {
         let after = list.after.and_then(|marker| numbering.marker_to_upstream(marker));
         let mut pager = Pager::new(&call, after, list.limit, numbering);
         pager.feeds_write = !is_for_client;
+        pager.avoids_markers = self.misreads_markers.load(Relaxed);
         pager.needs_total = is_for_client && call.client().part_total;
         pager.cannot_end_on_zero = is_for_client && call.client().zero_marker_is_start;
         let PartListing { mut abort, events } = match pager.start(&call, &list.upload).await {
@@ -71,6 +74,10 @@ async fn explain_missing(call: &Call, upload: &UploadRef, error: Error) -> Error
     }
 }
 
+fn stuck() -> Error {
+    Error::bad_reply("its part listing does not advance past the marker")
+}
+
 /// Numbers here are the upstream's.
 struct Pager {
     numbering: Numbering,
@@ -80,6 +87,8 @@ struct Pager {
     cannot_end_on_zero: bool,
     /// The listing decides what is written, so it is worth a call more to be sure of each part.
     feeds_write: bool,
+    /// A marker is sent only for what a whole first page does not reach.
+    avoids_markers: bool,
 
     /// How many more parts the client's page takes.
     room: u32,
@@ -124,6 +133,7 @@ impl Pager {
             needs_total: false,
             cannot_end_on_zero: false,
             feeds_write: false,
+            avoids_markers: false,
             room: limit,
             overflowed: false,
             reached: None,
@@ -139,7 +149,7 @@ impl Pager {
     }
 
     async fn start(&mut self, call: &Call, upload: &UploadRef) -> Result<PartListing> {
-        if !self.needs_total {
+        if !self.needs_total && !self.avoids_markers {
             self.reached = self.after.map(|after| after.min(LAST_PART));
             self.from_start = self.reached.is_none();
         }
@@ -148,7 +158,7 @@ impl Pager {
 
     fn next_request(&mut self, upload: &UploadRef) -> Action {
         // One row more for a repeated marker, and one to see whether a later part exists.
-        let asks_for_all = self.needs_total || self.repeats_parts;
+        let asks_for_all = self.needs_total || self.repeats_parts || self.avoids_markers;
         let asked = if asks_for_all { self.page_size } else { self.room.saturating_add(2).min(self.page_size) };
         let marker = self.reached.map(|reached| reached + u32::from(self.inclusive));
         self.page = Page { marker, asked, ..Page::default() };
@@ -174,11 +184,31 @@ impl Pager {
         Ok(call.ask(request).await?.parts()?.events)
     }
 
+    /// A reply that starts before its marker may have counted its parts from there, so no row of it is used.
+    fn is_misread(&self, rows: &[Part]) -> bool {
+        let is_first = self.page.rows == 0 && self.page.unsettled.is_empty();
+        is_first && rows.first().is_some_and(|row| Some(row.number) < self.page.marker)
+    }
+
+    async fn ask_without_marker(&mut self, call: &Call, upload: &UploadRef) -> Result<PartStream> {
+        if std::mem::replace(&mut self.avoids_markers, true) {
+            return Err(stuck());
+        }
+        self.page = Page { asked: self.page_size, ..Page::default() };
+        Ok(call.ask(Action::ListParts(ListParts::rows(upload, None, self.page_size))).await?.parts()?.events)
+    }
+
     fn stream(mut self, lister: Arc<Lister>, call: Call, upload: UploadRef, mut events: PartStream) -> PartStream {
         Box::pin(async_stream::try_stream! {
             let sendings = lister.sent_parts.of(&call.bucket, &upload);
             loop {
                 let (mut parts, end) = match next_event(&mut events).await? {
+                    PartEvent::Parts(rows) if self.is_misread(&rows) => {
+                        lister.misreads_markers.store(true, Relaxed);
+                        drop(events);
+                        events = Box::pin(self.ask_without_marker(&call, &upload)).await?;
+                        continue;
+                    }
                     PartEvent::Parts(rows) => (self.settle(&sendings, rows), None),
                     PartEvent::End(end) => (self.settle_last(&sendings, &end)?, Some(end)),
                 };
@@ -321,16 +351,21 @@ impl Pager {
 
     /// Whether the upstream has parts beyond those met, if this reply settles it.
     fn more_upstream(&mut self, end: &PartsEnd, total: Option<u64>) -> Result<Option<bool>> {
-        let Page { marker, rows, new_rows, first, .. } = self.page;
-        let stuck = || Error::bad_reply("its part listing does not advance past the marker");
-        if let Some(truncated) = end.truncated {
-            return if truncated && new_rows == 0 { Err(stuck()) } else { Ok(Some(truncated)) };
+        let Page { marker, asked, rows, new_rows, first, .. } = self.page;
+        match end.truncated {
+            // An inclusive marker's own part may have been sent often enough to fill a small page.
+            Some(true) if new_rows == 0 && self.repeats_parts && asked < self.page_size => return Ok(None),
+            Some(true) if new_rows == 0 => return Err(stuck()),
+            Some(truncated) => return Ok(Some(truncated)),
+            None => {}
         }
-        let holds_all = total == Some(rows);
+        // Where no marker can confirm the end, a short page is believed, as the SDKs do.
+        let is_short_and_only = self.avoids_markers && marker.is_none() && end.count.is_none() && rows < asked.into();
+        let holds_all = total == Some(rows) || is_short_and_only;
         let repeats_marker = first.is_some() && first == marker && !self.inclusive;
         // A server may take a marker of 0 for none, so a repeated 0 proves nothing unless it came alone.
         self.inclusive |= repeats_marker && (marker > Some(0) || rows == 1);
-        if new_rows == 0 && first.is_some() && first < marker && !holds_all {
+        if new_rows == 0 && first.is_some() && marker.is_none() && !holds_all {
             return Err(stuck());
         }
         if holds_all || self.reached >= Some(LAST_PART) || new_rows == 0 && !repeats_marker {
