@@ -4,7 +4,7 @@ use bytes::Bytes;
 use http::Response;
 
 use crate::{
-    listing_model::entries,
+    listing_model::{Entry, entries},
     rig::*,
     support::{Client, Mock, Seen, Setup, escape, reply},
 };
@@ -57,6 +57,8 @@ enum Objects {
     IgnoresLimit,
     IgnoresBothAndNeverSays,
     RepeatsEveryPrefix,
+    /// All common prefixes come before any key. A marker that is not one of them leaves them all in.
+    FoldersFirst,
 }
 
 const KEYS: [&str; 11] = ["B", "a-1", "a-2", "a/1", "a/2", "b", "b-1", "c d+.txt", "c d+/1", "m", "z/1"];
@@ -88,6 +90,9 @@ impl Objects {
         all.sort_by_key(|entry| self.rank(&entry.name));
         let place = if self == ByStoredName { marker.clone() } else { self.rank(&marker) };
         let mut rows: Vec<_> = all.iter().filter(|entry| marker.is_empty() || self.rank(&entry.name) > place).collect();
+        if self == FoldersFirst {
+            rows = folders_first(&all, &marker);
+        }
         let limit = match self {
             OnlyV2IsRight if !is_v2 => return reply(200, &[], "<ListBucketResult/>"),
             IgnoresLimit | IgnoresBothAndNeverSays => usize::MAX,
@@ -113,6 +118,15 @@ impl Objects {
     }
 }
 
+fn folders_first<'a>(all: &'a [Entry], marker: &str) -> Vec<&'a Entry> {
+    let is_past = |entry: &Entry| {
+        *entry.name <= *marker && all.iter().any(|named| named.name == marker && named.is_prefix == entry.is_prefix)
+    };
+    let mut rows = Vec::from_iter(all.iter().filter(|entry| !is_past(entry)));
+    rows.sort_by_key(|entry| !entry.is_prefix);
+    rows
+}
+
 const NAMES: [&str; 2] = ["Contents/Key", "CommonPrefixes/Prefix"];
 
 #[tokio::test]
@@ -130,6 +144,7 @@ async fn objects_come_once_each_whatever_the_order_and_whatever_is_ignored() {
         IgnoresLimit,
         IgnoresBothAndNeverSays,
         RepeatsEveryPrefix,
+        FoldersFirst,
     ] {
         let (client, _mock) = before(move |seen| server.answer(seen)).await;
         for (delimiter, limit) in ["", "/"].into_iter().flat_map(|it| [1, 2, 3, 100].map(|limit| (it, limit))) {
@@ -143,6 +158,33 @@ async fn objects_come_once_each_whatever_the_order_and_whatever_is_ignored() {
             assert_eq!(sorted(v2), expected, "{server:?} {target} V2");
         }
         assert_eq!(client.get("/bucket?marker=d").await.all("Contents/Key"), ["m", "z/1"], "{server:?}");
+    }
+}
+
+#[tokio::test]
+async fn a_key_that_is_listed_after_a_whole_page_of_folders_is_not_dropped() {
+    let keys = Vec::from_iter((0..1001).map(|index| format!("f{index:04}/x")).chain(["a".into()]));
+    let all = entries(&keys, "", "/");
+    let (client, _mock) = before(move |seen| {
+        let (rows, limit) = (folders_first(&all, &text(seen, "marker")), text(seen, "max-keys").parse().unwrap());
+        let xml = String::from_iter(rows.iter().take(limit).map(|entry| match entry.is_prefix {
+            true => element("CommonPrefixes", element("Prefix", &entry.name)),
+            false => element("Contents", element("Key", &entry.name) + &element("Size", 1)),
+        }));
+        reply(200, &[], element("ListBucketResult", element("IsTruncated", rows.len() > limit) + &xml))
+    })
+    .await;
+    let first = client.get("/bucket?delimiter=/").await.ok();
+    let second = client.get(&format!("/bucket?delimiter=/&marker={}", first.one("NextMarker"))).await.ok();
+    assert_eq!([first.all("Contents/Key"), second.all("Contents/Key")].concat(), ["a"]);
+}
+
+#[tokio::test]
+async fn an_upstream_that_follows_markers_is_tried_for_a_page_of_folders_only_once() {
+    let (client, mock) = before(|seen| Objects::ByFolder.answer(seen)).await;
+    for calls in [2, 1, 1] {
+        let page = client.get("/bucket?list-type=2&delimiter=/&max-keys=1&start-after=B").await;
+        assert_eq!((page.all("CommonPrefixes/Prefix"), mock.take().len()), (vec!["a/".into()], calls));
     }
 }
 

@@ -9,10 +9,10 @@ use super::common::{Terms, serve};
 use crate::model::{Action, Store};
 
 pub fn layer(beneath: Store, terms: &Arc<Terms>) -> Store {
-    let lacks_v2 = objects::LacksV2::default();
+    let learnt = Arc::new(objects::Learnt::default());
     serve(beneath, terms, move |call, action| match action {
-        Action::ListObjects(list) => Box::pin(objects::list(call, lacks_v2.clone(), *list)),
-        Action::ListObjectVersions(list) => Box::pin(versions::list(call, lacks_v2.clone(), *list)),
+        Action::ListObjects(list) => Box::pin(objects::list(call, learnt.clone(), *list)),
+        Action::ListObjectVersions(list) => Box::pin(versions::list(call, learnt.clone(), *list)),
         action => call.pass_on(action),
     })
 }

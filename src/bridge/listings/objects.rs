@@ -24,15 +24,19 @@ const LARGEST_PAGE: u32 = 1000;
 /// After this many calls the page goes out short, and says that more follows.
 const MOST_CALLS: usize = 1100;
 
-/// The upstream has shown that it has no ListObjectsV2.
-pub type LacksV2 = Arc<AtomicBool>;
+/// What the upstream has shown in earlier listings.
+#[derive(Default)]
+pub struct Learnt {
+    lacks_v2: AtomicBool,
+    follows_markers: AtomicBool,
+}
 
 /// What the keys to leave out start with. Only the gateway itself can ask for a prefix among them.
 pub fn hidden_prefix(call: &Call, prefix: &str) -> Option<&'static str> {
     call.terms().reserved_prefix().filter(|reserved| !prefix.starts_with(reserved))
 }
 
-pub async fn list(call: Call, lacks_v2: LacksV2, list: ListObjects) -> Result<Reply> {
+pub async fn list(call: Call, learnt: Arc<Learnt>, list: ListObjects) -> Result<Reply> {
     let hidden = hidden_prefix(&call, &list.prefix);
     let folds = must_fold(&call, &list.prefix, &list.delimiter, hidden);
     let mut ask = ListObjects { delimiter: if folds { String::new() } else { list.delimiter.clone() }, ..list.clone() };
@@ -41,9 +45,10 @@ pub async fn list(call: Call, lacks_v2: LacksV2, list: ListObjects) -> Result<Re
     for _ in 0..MOST_CALLS {
         let asks_for_all = folds || ignores_markers == Some(true);
         ask.limit = if asks_for_all { LARGEST_PAGE } else { (filler.room().max(1) + slack).min(LARGEST_PAGE) };
-        let mut page = fetch(&call, &lacks_v2, &mut ask).await?;
-        if ignores_markers.is_none() && has_stray_rows(&ask, &page) {
-            ignores_markers = Some(lists_after_every_key(&call, &ask).await?);
+        let mut page = fetch(&call, &learnt.lacks_v2, &mut ask).await?;
+        let is_doubted = may_put_keys_last(&ask, &page) && !learnt.follows_markers.load(Relaxed);
+        if ignores_markers.is_none() && (is_doubted || has_stray_rows(&ask, &page)) {
+            ignores_markers = Some(lists_after_every_key(&call, &learnt, &ask, has_stray_key(&ask, &page)).await?);
             if ignores_markers == Some(true) && page.next.is_some() && ask.limit < LARGEST_PAGE {
                 continue;
             }
@@ -131,18 +136,30 @@ fn end_of(page: &ObjectPage) -> Option<&str> {
 /// Whether rows sort outside their page. A cursor that is no key is followed wherever it leads.
 fn has_stray_rows(ask: &ListObjects, page: &ObjectPage) -> bool {
     ask.position() == ask.after
-        && (page.objects.keys().next().is_some_and(|first| *first < *ask.after)
-            || markers::has_stray_prefix(&page.prefixes, &ask.after, end_of(page)))
+        && (has_stray_key(ask, page) || markers::has_stray_prefix(&page.prefixes, &ask.after, end_of(page)))
 }
 
-async fn lists_after_every_key(call: &Call, ask: &ListObjects) -> Result<bool> {
+fn has_stray_key(ask: &ListObjects, page: &ObjectPage) -> bool {
+    page.objects.keys().next().is_some_and(|first| *first < *ask.after)
+}
+
+/// Some servers list every common prefix before any key, so a small page of prefixes may lack keys that belong in it.
+fn may_put_keys_last(ask: &ListObjects, page: &ObjectPage) -> bool {
+    page.objects.is_empty() && !page.prefixes.is_empty() && page.next.is_some() && ask.limit < LARGEST_PAGE
+}
+
+async fn lists_after_every_key(call: &Call, learnt: &Learnt, ask: &ListObjects, would_drop_keys: bool) -> Result<bool> {
     let after = markers::after_every_key(&ask.prefix);
     let probe = ListObjects { after: after.clone(), cursor: None, limit: LARGEST_PAGE, ..ask.clone() };
-    markers::is_ignored(call.ask(Action::ListObjects(probe.into())).await.and_then(Reply::objects), |page| {
-        let first = page.objects.keys().next().or(page.prefixes.first().map(String::as_str));
-        // Without byte order, there is no telling which rows the client has had.
-        first.is_some_and(|first| *first < *after) && page.objects.keys().is_sorted()
-    })
+    let mut is_in_order = false;
+    let reply = call.ask(Action::ListObjects(probe.into())).await.and_then(Reply::objects);
+    let is_ignored = markers::is_ignored(reply, |page| {
+        is_in_order = page.objects.keys().is_sorted() && !(would_drop_keys && page.objects.is_empty());
+        page.objects.keys().next().or(page.prefixes.first().map(String::as_str)).is_some_and(|first| *first < *after)
+    })?;
+    learnt.follows_markers.fetch_or(!is_ignored, Relaxed);
+    // Without byte order, there is no telling which rows the client has had.
+    Ok(is_ignored && is_in_order)
 }
 
 fn drop_stray_rows(page: &mut ObjectPage, last: &str) {

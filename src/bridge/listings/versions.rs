@@ -1,8 +1,8 @@
 //! Fills a client's page of versions.
 
-use std::collections::HashSet;
+use std::{collections::HashSet, sync::Arc};
 
-use super::objects::{self, LacksV2};
+use super::objects::{self, Learnt};
 use crate::{
     bridge::common::{
         Call, markers,
@@ -17,7 +17,7 @@ use crate::{
 const LARGEST_PAGE: u32 = 1000;
 const MOST_CALLS: usize = 1100;
 
-pub async fn list(call: Call, lacks_v2: LacksV2, list: ListVersions) -> Result<Reply> {
+pub async fn list(call: Call, learnt: Arc<Learnt>, list: ListVersions) -> Result<Reply> {
     let has_versions =
         call.upstream().objects.s3_versions || matches!(versioning::support(&call).await?, Support::Has(_));
     let page = match has_versions {
@@ -34,15 +34,15 @@ pub async fn list(call: Call, lacks_v2: LacksV2, list: ListVersions) -> Result<R
     };
     match page {
         Some(page) => Ok(Reply::Versions(page.into())),
-        None => current_objects(call, lacks_v2, list).await,
+        None => current_objects(call, learnt, list).await,
     }
 }
 
 /// Without versioning, each object is its own version `null`.
-async fn current_objects(call: Call, lacks_v2: LacksV2, list: ListVersions) -> Result<Reply> {
+async fn current_objects(call: Call, learnt: Arc<Learnt>, list: ListVersions) -> Result<Reply> {
     let ListVersions { prefix, delimiter, after, limit } = list;
     let ask = ListObjects { prefix, delimiter, after: after.key, limit, needs_marker: true, ..ListObjects::default() };
-    let page = objects::list(call, lacks_v2, ask).await?.objects()?;
+    let page = objects::list(call, learnt, ask).await?.objects()?;
     Ok(Reply::Versions(VersionPage::of_current(page).into()))
 }
 
