@@ -2,9 +2,9 @@
 
 import os
 import re
+import subprocess
 import tomllib
 
-import helm_python as helm
 import pytest
 import yaml
 from deploy_files import (
@@ -52,13 +52,22 @@ POD_OPTIONS = {
 }
 
 
+class HelmError(Exception):
+    pass
+
+
+def helm(*arguments, input=None):
+    """Helm is given no cluster, so none of these commands can reach one."""
+    variables = {"PATH": os.environ["PATH"], "KUBECONFIG": os.devnull}
+    done = subprocess.run(["helm", *arguments], input=input, env=variables, capture_output=True, text=True, timeout=120)
+    if done.returncode != 0:
+        raise HelmError(done.stdout + done.stderr)
+    return done.stdout
+
+
 def render(values=None, release="partway", chart=CHART):
-    """As `helm template`, which checks the values against the schema first."""
-    with helm.Chart.load(chart) as loaded:
-        loaded.validate_schema(values)
-        files = loaded.render(values, name=release, namespace="storage")
-    texts = [text for name, text in sorted(files.items()) if name.endswith(".yaml")]
-    return [manifest for text in texts for manifest in yaml.safe_load_all(text) if manifest]
+    text = helm("template", release, chart, "--namespace=storage", "--values=-", input=yaml.safe_dump(values or {}))
+    return [manifest for manifest in yaml.safe_load_all(text) if manifest]
 
 
 def config_of(manifests):
@@ -94,8 +103,7 @@ def test_the_defaults_are_the_objects_of_the_kustomize_folder():
 
 
 def test_the_chart_passes_lint_and_follows_the_crates_version():
-    report = helm.lint(CHART, strict=True, kube_version="v1.29.0")
-    assert (report["total_charts_linted"], report["errors"] or []) == (1, []), report
+    assert "1 chart(s) linted, 0 chart(s) failed" in helm("lint", CHART, "--strict", "--kube-version=v1.29.0")
     version = tomllib.loads((REPOSITORY / "Cargo.toml").read_text())["package"]["version"]
     chart = yaml.safe_load((CHART / "Chart.yaml").read_text())
     assert chart["version"] == chart["appVersion"] == version
@@ -184,7 +192,9 @@ def test_the_service_monitor_is_the_components_and_leads_to_its_own_release():
 def test_the_rules_are_the_one_alerts_file_in_the_folder_and_in_a_package(tmp_path):
     alerts = DEPLOY / "monitoring/alerts.yaml"
     assert (CHART / "files/alerts.yaml").resolve() == alerts
-    for chart in (CHART, helm.package(CHART, destination=tmp_path)):
+    helm("package", CHART, "--destination", tmp_path)
+    (package,) = tmp_path.glob("*.tgz")
+    for chart in (CHART, package):
         rule = only(render(EXAMPLES["Prometheus Operator"], chart=chart), "PrometheusRule")
         assert rule["spec"] == yaml.safe_load(alerts.read_text())
         assert rule["metadata"]["labels"]["release"] == "prometheus"
@@ -265,5 +275,5 @@ def test_the_options_of_the_pod_and_the_service_arrive():
     ],
 )
 def test_a_mistake_in_the_values_is_refused_by_name(values, complaint):
-    with pytest.raises(helm.HelmError, match=re.escape(complaint)):
+    with pytest.raises(HelmError, match=re.escape(complaint)):
         render(values)

@@ -5,22 +5,27 @@ from support.either_sdk import Boto3
 
 FAULTS = {
     "swift": {"tags": "warning", "copy-conditions": "warning"},
-    "seaweedfs": {"copy-to-folder": "warning"},
+    "seaweedfs": {
+        "listing": "failure",
+        "copy-conditions": "warning",
+        "copy-metadata": "failure",
+        "copy-to-folder": "warning",
+    },
     "rclone": {
-        "part-sent-again": "warning",
+        "listing": "failure",
         "metadata": "failure",
         "tags": "failure",
         "copy-conditions": "warning",
         "copy-metadata": "failure",
         "part-copy": "failure",
         "part-copy-range": "failure",
-        "complete-etag": "failure",
+        "complete-etag": "warning",
     },
 }
 NOTES = {
     "swift": ["upload markers are not S3's"],
-    "seaweedfs": ["lists a part twice", "by folder", "upload markers are not S3's", "CreateBucketConfiguration"],
-    "rclone": ["marker is inclusive", "upload markers are not S3's", "InitiateMultipartUpload for", "empty result"],
+    "seaweedfs": ["lists a part twice", "marker is inclusive", "upload markers are not S3's", "CreateBucketConfiguration"],
+    "rclone": ["repeats common prefixes", "upload markers are not S3's", "InitiateMultipartUpload for", "empty result"],
 }
 
 

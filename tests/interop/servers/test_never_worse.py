@@ -21,18 +21,26 @@ def objects_are_written_copied_and_deleted(sdk):
     assert (sdk.get("copy"), sdk.names(100)) == (b"plain", ["a b+c", "copy", "目录/文件"])
 
 
+KEYS = ["a/1", "a/2", "a-1", "a-2", "b", "b-1", "c d+/1", "c d+.txt", "c e+", "d/e/f", "d/e-f"]
+
+
 def pages_hold_each_name_once(sdk):
-    keys = ["a/1", "a/2", "a-1", "a-2", "b", "b-1", "c d+/1", "c d+.txt", "c e+", "d/e/f", "d/e-f"]
-    for key in keys:
+    for key in KEYS:
         sdk.put(key, b"x")
     for size in (1, 2, 3, 100):
         for delimiter in ("", "/"):
-            assert sdk.names(size, delimiter) == top_level(keys, "", delimiter), (size, delimiter)
-    assert sdk.names(2, after="c") == sorted(keys[6:])
+            assert sdk.names(size, delimiter) == top_level(KEYS, "", delimiter), (size, delimiter)
+
+
+def a_marker_need_not_be_a_key(sdk):
+    for key in KEYS:
+        sdk.put(key, b"x")
+    assert sdk.names(2, after="c") == sorted(KEYS[6:])
 
 
 def pages_hold_each_name_once_in_a_bucket_with_versions(sdk):
     pages_hold_each_name_once(sdk)
+    a_marker_need_not_be_a_key(sdk)
 
 
 def uploads_are_paged(sdk):
@@ -110,6 +118,7 @@ def versions_are_paged(sdk):
 IN_BOTH = [
     objects_are_written_copied_and_deleted,
     pages_hold_each_name_once,
+    a_marker_need_not_be_a_key,
     pages_hold_each_name_once_in_a_bucket_with_versions,
     uploads_are_paged,
     one_upload_is_listed_until_it_is_aborted,
@@ -122,7 +131,7 @@ CASES = [(scenario, sdk) for scenario in IN_BOTH for sdk in (Boto3, QingStorSdk)
 CASES += [(an_object_is_copied_onto_itself, Boto3), (versions_are_paged, Boto3)]
 
 # Each must fail straight against the server as well. All others must pass, even where they fail there.
-BEYOND_THE_SERVER = {("rclone", a_part_is_replaced_at_once)}
+BEYOND_THE_SERVER = {("rclone", a_marker_need_not_be_a_key)}
 
 
 @pytest.mark.parametrize(("scenario", "sdk"), CASES, ids=lambda value: value.__name__)
