@@ -24,7 +24,12 @@ FAULTS = {
 }
 NOTES = {
     "swift": ["upload markers are not S3's"],
-    "seaweedfs": ["lists a part twice", "marker is inclusive", "upload markers are not S3's", "CreateBucketConfiguration"],
+    "seaweedfs": [
+        "lists a part twice",
+        "marker is inclusive",
+        "upload markers are not S3's",
+        "CreateBucketConfiguration",
+    ],
     "rclone": ["repeats common prefixes", "upload markers are not S3's", "InitiateMultipartUpload for", "empty result"],
 }
 
