@@ -12,6 +12,7 @@ mod rig;
 mod form_kit;
 
 mod copies;
+mod ignored_subresources;
 mod moves;
 mod relay;
 mod rewrites;

@@ -107,6 +107,17 @@ impl Relay {
         });
     }
 
+    /// Takes a call on an object's sub-resource for one on the object, and drops the tags that come with a write.
+    pub fn ignore_subresources(&self) {
+        self.quirk(|seen| {
+            seen.headers.remove("x-amz-tagging");
+            if ["tagging", "acl", "legal-hold", "retention"].iter().any(|name| seen.parameter(name).is_some()) {
+                seen.target = seen.target.split('?').next().unwrap().into();
+            }
+            None
+        });
+    }
+
     pub fn forget_quirks(&self) {
         self.script.lock().unwrap().quirks.clear();
     }

@@ -82,3 +82,11 @@ async fn its_tags_are_kept_by_a_server_that_loses_those_of_an_upload() {
     chunked(&client).header("x-amz-tagging", "colour=red").send().await.ok();
     assert_eq!(relay.store.get(&format!("{OBJECT}?tagging")).await.ok().all("TagSet/Tag/Value"), ["red"]);
 }
+
+#[tokio::test]
+async fn with_tags_it_succeeds_on_a_server_that_ignores_them_as_a_plain_put_does() {
+    let (client, relay) = relayed(&Setup::new("s3", "s3").top(SETTINGS)).await;
+    relay.ignore_subresources();
+    chunked(&client).header("x-amz-tagging", "colour=red").send().await.ok();
+    assert!(relay.store.get(OBJECT).await.body == noise(LONG));
+}

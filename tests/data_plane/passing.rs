@@ -10,6 +10,9 @@ fn same(dialect: &'static str, client: &str) -> Setup {
 }
 
 fn echo(seen: &Seen) -> http::Response<bytes::Bytes> {
+    if seen.method == "GET" {
+        return reply(200, &[], "<Document/>");
+    }
     reply(200, &[("etag", TAG), ("x-amz-restore", "r"), ("x-qs-next-append-position", "5")], seen.body.clone())
 }
 
@@ -20,7 +23,8 @@ async fn a_sub_resource_goes_with_its_document_and_comes_back_with_the_upstreams
         ["/bucket?object-lock", "/bucket?website", "/bucket?id=a%20b&metrics", "/bucket/key?retention&versionId=7"]
     {
         assert_eq!(client.put(target, "<Any>é</Any>").await.ok().text(), "<Any>é</Any>");
-        assert_eq!(mock.take_lines(), [format!("PUT {target}")]);
+        let look = target.starts_with(OBJECT).then(|| format!("GET {target}"));
+        assert_eq!(mock.take_lines(), Vec::from_iter(look.into_iter().chain([format!("PUT {target}")])));
     }
     let missing = |_: &Seen| reply(404, &[], "<Error><Code>NoSuchWebsiteConfiguration</Code></Error>");
     let (client, _) = mocked(&same("s3", ""), missing).await;
@@ -40,7 +44,8 @@ async fn what_is_not_in_the_table_is_refused() {
     }
     assert_eq!(mock.take_lines(), [""; 0]);
     client.call("PUT", "/bucket/key?acl").header("x-amz-copy-source", "/other/key").send().await.ok();
-    assert_eq!(mock.take()[0].header("x-amz-copy-source"), None);
+    let sent = mock.take().pop().unwrap();
+    assert_eq!((&*sent.line(), sent.header("x-amz-copy-source")), ("PUT /bucket/key?acl", None));
 }
 
 #[tokio::test]

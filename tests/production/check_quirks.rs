@@ -75,9 +75,22 @@ async fn uploads_that_paging_loses_fail() {
 }
 
 #[tokio::test]
-async fn a_server_that_takes_tags_for_content_fails() {
+async fn a_server_that_ignores_calls_on_tags_is_kept_from_them() {
     let deaf: Before = |seen| {
         ignore(seen, &["tagging"]);
+        None
+    };
+    let checked = checked(deaf, |_, _| {}).await;
+    checked.assert_fails(&[]);
+    assert_mentions(&checked.says("tags", "warning"), &["does not know ?tagging"]);
+}
+
+#[tokio::test]
+async fn a_server_that_gives_tags_but_takes_new_ones_for_content_fails() {
+    let deaf: Before = |seen| {
+        if seen.method == "PUT" {
+            ignore(seen, &["tagging"]);
+        }
         None
     };
     let checked = checked(deaf, |_, _| {}).await;

@@ -1,15 +1,18 @@
-//! Plain reads, writes and deletes.
+//! Plain reads, writes and deletes, of an object or of its sub-resources.
 
 mod deletes;
 mod reads;
+mod subresources;
 
 use std::sync::Arc;
 
 use super::common::{Call, Terms, serve};
 use crate::model::{Action, BodyChecksum, CRC32, Error, Payload, Reply, Result, Store};
+use subresources::{Ignored, Subresource};
 
 pub fn layer(beneath: Store, terms: &Arc<Terms>) -> Store {
-    serve(beneath, terms, |call, action| match action {
+    let ignored = Arc::<Ignored>::default();
+    serve(beneath, terms, move |call, action| match action {
         Action::GetObject(read) => Box::pin(reads::read(call, *read, Action::GetObject)),
         Action::HeadObject(read) | Action::GetObjectAttributes(read) => {
             Box::pin(reads::read(call, *read, Action::HeadObject))
@@ -17,7 +20,10 @@ pub fn layer(beneath: Store, terms: &Arc<Terms>) -> Store {
         Action::PutObject(_) | Action::UploadPart(..) => Box::pin(write(call, action)),
         Action::DeleteObject(delete) => Box::pin(deletes::delete(call, *delete)),
         Action::DeleteObjects(list) => Box::pin(deletes::delete_many(call, list)),
-        action => call.pass_on(action),
+        action => match Subresource::of(&action) {
+            Some(subresource) => Box::pin(subresource.serve(call, ignored.clone(), action)),
+            None => call.pass_on(action),
+        },
     })
 }
 

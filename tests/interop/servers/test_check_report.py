@@ -14,7 +14,7 @@ FAULTS = {
     "rclone": {
         "listing": "failure",
         "metadata": "failure",
-        "tags": "failure",
+        "tags": "warning",
         "copy-conditions": "warning",
         "copy-metadata": "failure",
         "part-copy": "failure",
