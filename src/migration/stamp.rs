@@ -4,7 +4,7 @@ use http::HeaderValue;
 use ring::digest::{SHA256, digest};
 
 use super::job::{Job, Side};
-use crate::model::{Action, Attributes, ETag, ErrorKind, Key, ObjectHead, Reply, Result, Tags};
+use crate::model::{Action, Attributes, ErrorKind, Key, ObjectHead, Reply, Result, Tags};
 
 const NAME: &str = "partway-copy-1";
 
@@ -54,7 +54,7 @@ pub async fn is_spare(job: &Job, key: &Key, on_new: &ObjectHead) -> Result<bool>
     Ok(Stamp::of_untouched(job, key, on_new).await?.is_some() && job.look(Side::Old, key).await?.is_some())
 }
 
-/// Whether a replica has died between the Complete of a copy and the repair of its tags. A client that removes a
+/// Whether a replica has died between making a copy and checking its tags. A client that removes a
 /// copy's tags removes those of its source too, so that is not taken for it.
 pub async fn has_lost_tags(job: &Job, key: &Key, on_old: &ObjectHead, on_new: &ObjectHead) -> Result<bool> {
     Ok(Stamp::on(key, on_new).is_some_and(|stamp| stamp.is_of(on_old) && stamp.0[1] != short(""))
@@ -63,11 +63,9 @@ pub async fn has_lost_tags(job: &Job, key: &Key, on_old: &ObjectHead, on_new: &O
         && !job.ask_for_tags(Side::Old, key, on_old).await?.is_empty())
 }
 
-/// Whether it is a copy that was made in parts, on a store that has tags of its own.
+/// Whether it is a copy on a store that keeps tags apart from metadata, and so may have dropped them.
 pub fn may_lose_tags(job: &Job, key: &Key, on_new: &ObjectHead) -> bool {
-    job.stores(Side::New).abilities.attributes.tagging
-        && matches!(on_new.etag, Some(ETag::Other(_)))
-        && Stamp::on(key, on_new).is_some()
+    job.stores(Side::New).abilities.attributes.tagging && Stamp::on(key, on_new).is_some()
 }
 
 pub fn is_in(attributes: &Attributes) -> bool {

@@ -280,3 +280,38 @@ async fn a_copy_in_parts_gets_its_lost_tags_back_but_not_those_that_a_client_rem
     assert_eq!([client.carry("verify", OBJECT).await, client.carry("copy", OBJECT).await], ["already-there"; 2]);
     assert!(client.get(&target).await.ok().all("TagSet/Tag/Value").is_empty());
 }
+
+#[tokio::test]
+async fn a_tagged_object_stays_whole_where_it_is_if_the_other_store_ignores_tags() {
+    for (mode, in_parts) in [("copy", true), ("back", true), ("copy", false), ("back", false)] {
+        let (stores, target) = (Stores::s3().await, format!("{OBJECT}?tagging"));
+        let (from, to, phase) =
+            if mode == "copy" { (&stores.old, &stores.new, "copy") } else { (&stores.new, &stores.old, "prepare") };
+        if in_parts {
+            from.store.put_in_parts(OBJECT, &[OLD]).await;
+        } else {
+            from.store.put(OBJECT, OLD).await.ok();
+        }
+        from.store.put(&target, tagging("kept")).await.ok();
+        to.ignore_subresources();
+        let (client, case) = (stores.gateway(phase), format!("{mode}, in parts: {in_parts}"));
+        let answer = client.migrate(mode, OBJECT).send().await;
+        assert_eq!(client.content(OBJECT).await, OLD, "{case}");
+        assert!(answer.status == 501 && answer.message().contains("Remove them"), "{case}: {answer:?}");
+        assert_eq!(client.get(&target).await.ok().all("TagSet/Tag/Value"), ["kept"], "{case}");
+
+        client.delete(&target).await.ok();
+        assert_eq!(client.carry(mode, OBJECT).await, "copied", "{case}");
+        assert_eq!(to.store.content(OBJECT).await, OLD, "{case}");
+    }
+}
+
+#[tokio::test]
+async fn a_copy_goes_back_from_a_store_that_ignores_tags() {
+    let stores = Stores::s3().await;
+    stores.new.ignore_subresources();
+    stores.old.store.put(OBJECT, OLD).await.ok();
+    assert_eq!(stores.gateway("copy").carry("copy", OBJECT).await, "copied");
+    assert_eq!(stores.gateway("prepare").carry("back", OBJECT).await, "copied");
+    assert_eq!(stores.contents(OBJECT).await, on(Some(OLD), None));
+}

@@ -88,6 +88,9 @@ impl Transfer {
 
     /// Still under the lock.
     async fn conclude(&self) -> Step<()> {
+        if let Err(error) = self.restore_tags().await {
+            return self.withdraw(error).await;
+        }
         if self.to == Side::Old {
             writes::evict(self.job(), &self.original.key).await?;
         }
@@ -149,24 +152,25 @@ impl Transfer {
         // On Ceph, an abort that overlaps a Complete destroys the object.
         own.is_open = outcome.as_ref().is_err_and(|refusal| !refusal.may_still_land());
         outcome?;
-        if let Err(error) = self.restore_tags().await {
-            return self.withdraw(error).await;
-        }
         self.conclude().await
     }
 
-    /// Ceph 16 loses the tags that an upload began with.
+    /// Ceph 16 loses the tags that an upload began with, and a server that has none may drop them without a word.
     async fn restore_tags(&self) -> Result<()> {
         let Original { job, key, tags, .. } = &*self.original;
         if tags.is_empty() {
             return Ok(());
         }
         let copy = job.look(self.to, key).await?.ok_or_else(|| Error::bad_reply("the copy is missing"))?;
-        if job.tags(self.to, key, &copy).await? != *tags {
-            let object = ObjectRef { key: key.clone(), version: None };
-            job.ask(self.to, Action::PutObjectTagging(object, tags.clone())).await?;
+        if job.ask_for_tags(self.to, key, &copy).await? == *tags {
+            return Ok(());
         }
-        Ok(())
+        let object = ObjectRef { key: key.clone(), version: None };
+        match job.ask(self.to, Action::PutObjectTagging(object, tags.clone())).await {
+            Err(error) if error.kind == ErrorKind::NotImplemented => Err(ErrorKind::NotImplemented
+                .because(format!("The {} upstream does not keep its tags. Remove them to move it.", self.to.name()))),
+            outcome => outcome.map(drop),
+        }
     }
 
     /// For a copy that is not true. On the old side it does no harm, since the new one still wins.
