@@ -31,6 +31,17 @@ async fn no_change_of_a_subresource_reaches_the_object() {
 }
 
 #[tokio::test]
+async fn an_object_is_told_from_a_document_without_a_206() {
+    for (first_bytes, status) in [(&OLD[..1], 501), (OLD, 501), (TAGGING, 200)] {
+        let (client, relay) = before_s3().await;
+        relay.store.put(OBJECT, OLD).await.ok();
+        relay.quirk(move |seen| is("GET", TAGS)(seen).then(|| reply(200, &[("etag", TAG)], first_bytes)));
+        assert_eq!(client.put(TAGS, TAGGING).await.status, status, "{first_bytes}");
+        assert_eq!(relay.count(is("PUT", TAGS)), usize::from(status == 200), "{first_bytes}");
+    }
+}
+
+#[tokio::test]
 async fn tags_for_a_missing_key_make_no_object() {
     let (client, relay) = before_s3().await;
     relay.ignore_subresources();

@@ -7,7 +7,7 @@ use std::{
 };
 
 use http::{
-    HeaderMap, HeaderValue, Method, StatusCode,
+    HeaderMap, HeaderValue, Method,
     header::{ETAG, RANGE},
 };
 
@@ -78,8 +78,12 @@ impl Subresource {
             reply = self.read_first_byte(call).await;
         }
         let is_ignored = match reply {
-            Ok(VerbatimReply { status, headers, document }) => {
-                headers.contains_key(ETAG) && (status == StatusCode::PARTIAL_CONTENT || document.is_empty())
+            Ok(VerbatimReply { headers, .. }) if !headers.contains_key(ETAG) => false,
+            // The status proves nothing, since a range may come with a 200.
+            Ok(VerbatimReply { document, .. }) if document.len() <= 1 => true,
+            // The range may have been ignored too.
+            Ok(VerbatimReply { document, .. }) => {
+                call.find(self.object.clone()).await?.length == Some(document.len() as u64)
             }
             Err(error) if error.kind == ErrorKind::InvalidRange => true,
             Err(error) if error.kind == ErrorKind::NotImplemented => false,
