@@ -41,8 +41,16 @@ async fn on_new(job: &Job, action: &Action) -> Option<Result<Reply>> {
         (Err(error), Some(key)) if error.kind == ErrorKind::AccessDenied && job.context.is_unsigned() => {
             job.look(Side::New, key).await.map(|found| found.map(|_| error)).unwrap_or_else(Some).map(Err)
         }
+        // For a missing key, Swift gives no tags and SeaweedFS an internal error.
+        (answer, Some(key)) if matches!(action, Action::GetObjectTagging(_)) && !has_tags(&answer) => {
+            job.look(Side::New, key).await.map_or_else(|error| Some(Err(error)), |found| found.map(|_| answer))
+        }
         (answer, _) => Some(answer),
     }
+}
+
+fn has_tags(answer: &Result<Reply>) -> bool {
+    matches!(answer, Ok(Reply::Tags(tags, _)) if !tags.is_empty())
 }
 
 /// The side that answers for the key. It stays so only while the key is held.

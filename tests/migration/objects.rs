@@ -1,9 +1,10 @@
 //! Every call on an object, wherever the object is.
 
 use crate::{
+    relay::is,
     rig::*,
     stores::*,
-    support::{CLIENT_KEYS, Client, md5_hex},
+    support::{CLIENT_KEYS, Client, md5_hex, reply},
 };
 
 const OTHER: &str = "/bucket/other";
@@ -97,7 +98,7 @@ async fn a_bulk_delete_reaches_both_sides_and_spares_the_new_one_where_the_old_o
         stores.new.store.put(key, OLD).await.ok();
     }
     let refusal = "<DeleteResult><Error><Key>a</Key><Code>AccessDenied</Code></Error></DeleteResult>";
-    stores.old.quirk(move |seen| (seen.method == "POST").then(|| crate::support::reply(200, &[], refusal)));
+    stores.old.quirk(move |seen| (seen.method == "POST").then(|| reply(200, &[], refusal)));
     let answer = stores.gateway("copy").delete_many(&["a", "b"], false).await.ok();
     assert_eq!((answer.all("Error/Key"), stores.new.store.keys().await), (vec!["a".into()], vec!["a".into()]));
 }
@@ -220,4 +221,22 @@ async fn a_stranger_is_sent_on_to_the_old_side_only_if_the_key_is_missing() {
     assert_eq!(client.content(OBJECT).await, OLD);
     stores.new.store.put(OBJECT, "private").await.ok();
     assert_eq!(client.get(OBJECT).await.status, 403);
+}
+
+#[tokio::test]
+async fn tags_come_from_the_old_store_whatever_the_new_one_says_of_a_missing_key() {
+    for (status, document) in
+        [(200, "<Tagging><TagSet/></Tagging>"), (500, "<Error><Code>InternalError</Code></Error>")]
+    {
+        let (stores, target) = (Stores::s3().await, "/bucket/key?tagging");
+        stores.old.store.put(OBJECT, OLD).await.ok();
+        stores.old.store.put(target, tagging("kept")).await.ok();
+        stores.new.quirk(move |seen| is("GET", target)(seen).then(|| reply(status, &[], document)));
+        let client = stores.gateway("copy");
+        assert_eq!(client.get(target).await.ok().all("TagSet/Tag/Value"), ["kept"]);
+
+        client.put(OBJECT, "untagged").await.ok();
+        let answer = client.get(target).await;
+        assert!(answer.status == status && !answer.text().contains("kept"), "{answer:?}");
+    }
 }
