@@ -224,12 +224,13 @@ impl Job {
         .await
     }
 
-    /// Sends all of a PUT but its end, and only then holds its key while `steps` run. The PUT takes effect only if
+    /// Sends all of a PUT but its end, and only then holds the keys while `steps` run. The PUT takes effect only if
     /// they await the answer that they are given.
     pub async fn holding_at_end<T, F>(
         &self,
         side: Side,
         mut put: Box<Put>,
+        claims: Vec<Claim>,
         is_conditional: bool,
         steps: impl FnOnce(Job, Answer) -> F,
     ) -> Result<T>
@@ -237,7 +238,6 @@ impl Job {
         F: Future<Output = Result<T>> + Send + 'static,
         T: Send + 'static,
     {
-        let claims = self.claims(&put.target.key);
         if put.payload.length == Some(0) {
             let send = |job: Job| Box::pin(async move { job.ask(side, Action::PutObject(put)).await });
             return self.holding(claims, is_conditional, |job| steps(job.clone(), send(job))).await;

@@ -48,11 +48,12 @@ pub async fn put(job: Job, put: Box<Put>) -> Result<Reply> {
     }
     let demands = demands(&job, &mut action);
     let Action::PutObject(put) = action else { return Err(Reply::mismatch()) };
+    let claims = job.claims(&key);
     let steps = |job: Job, commit: Answer| async move {
         judge(&job, &demands, side).await?;
         if side == Side::New { commit.await } else { to_old(&job, &key, commit).await }
     };
-    job.holding_at_end(side, put, is_conditional, steps).await
+    job.holding_at_end(side, put, claims, is_conditional, steps).await
 }
 
 /// The write takes effect when the key leaves the new side.

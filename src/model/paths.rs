@@ -19,13 +19,21 @@ pub fn climbs_out(name: &str) -> bool {
 
 /// One form for all the addresses that such a server may take for the same file.
 pub fn resolve(bucket: &str, key: &str) -> Vec<String> {
-    let mut segments = vec![bucket.to_lowercase()];
+    segments(key, vec![bucket]).into_iter().map(str::to_lowercase).collect()
+}
+
+/// The key that such a server would list the file under.
+pub fn plain(key: &str) -> String {
+    segments(key, Vec::new()).join("/")
+}
+
+fn segments<'a>(key: &'a str, mut path: Vec<&'a str>) -> Vec<&'a str> {
     for segment in key.split(['/', '\\']) {
         match segment {
             "" | "." => {}
-            ".." => drop(segments.pop()),
-            name => segments.push(name.to_lowercase()),
+            ".." => drop(path.pop()),
+            name => path.push(name),
         }
     }
-    segments
+    path
 }

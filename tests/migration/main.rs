@@ -15,6 +15,7 @@ mod buckets;
 mod carrying;
 mod completes;
 mod listings;
+mod names;
 mod objects;
 mod races;
 mod stores;

@@ -5,8 +5,11 @@
 
 mod flow;
 mod layout;
+mod names;
+mod need;
 mod open_uploads;
 mod original;
+mod read_back;
 mod transfer;
 mod verify;
 
@@ -73,7 +76,7 @@ fn require_phase(job: &Job, needed: MigrationPhase) -> Result<()> {
 async fn copy(job: &Job, key: &Key, pace: &Arc<Pace>) -> Step<Migrated> {
     let (on_old, on_new) = tokio::try_join!(job.look(Side::Old, key), job.look(Side::New, key))?;
     let Some(head) = on_old else { return Ok(if on_new.is_some() { Migrated::AlreadyThere } else { Migrated::Gone }) };
-    original::require_needed(job, key, &head, on_new.as_ref()).await?;
+    need::require(job, key, &head, on_new.as_ref()).await?;
     carry(Original::new(job, Side::Old, key, head).await?, pace).await
 }
 

@@ -4,7 +4,6 @@ use crate::{
     migration::{
         fitness,
         job::{Job, Side, is_miss},
-        stamp::{self, Stamp},
     },
     model::{
         Action, Attributes, Body, ByteRange, ETag, Error, ErrorKind, Key, Migrated, ObjectHead, Read, Result, Tags,
@@ -39,19 +38,6 @@ pub struct Original {
     pub head: ObjectHead,
     pub size: u64,
     pub tags: Tags,
-}
-
-/// Goes on only if the new side lacks the key, or has a copy of something that was since replaced behind the
-/// gateway's back, or one that lacks its tags.
-pub async fn require_needed(job: &Job, key: &Key, on_old: &ObjectHead, on_new: Option<&ObjectHead>) -> Step<()> {
-    let Some(on_new) = on_new else { return Ok(()) };
-    let is_stale = Stamp::on(key, on_new).is_some_and(|stamp| !stamp.is_of(on_old))
-        && Stamp::of_untouched(job, key, on_new).await?.is_some();
-    if is_stale || stamp::has_lost_tags(job, key, on_old, on_new).await? {
-        Ok(())
-    } else {
-        Err(Halt::Ended(Migrated::AlreadyThere))
-    }
 }
 
 fn is_alike(one: &Attributes, other: &Attributes) -> bool {

@@ -7,8 +7,10 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use super::{
     flow::{self, Digest, Flow, Pace},
     layout::{self, Layout},
+    names, need,
     open_uploads::{self, OwnUpload},
-    original::{self, Halt, Original, Step},
+    original::{Halt, Original, Step},
+    read_back,
 };
 use crate::{
     migration::{
@@ -17,8 +19,8 @@ use crate::{
         writes,
     },
     model::{
-        Action, Answer, Attributes, ByteRange, Complete, ETag, Error, ErrorKind, NamedPart, ObjectRef, PartNumber, Put,
-        Reply, Result, StorageClass, Target, UploadId, UploadRef,
+        Action, Answer, Attributes, ByteRange, Complete, ETag, Error, ErrorKind, Key, NamedPart, PartNumber, Put,
+        Reply, StorageClass, Target, UploadId, UploadRef,
     },
 };
 
@@ -71,28 +73,43 @@ impl Transfer {
         Target { attributes, ..Target::plain(key.clone()) }
     }
 
-    /// What must hold under the lock.
-    async fn admit(&self, own_upload: Option<&UploadId>) -> Step<()> {
+    /// What must hold under the lock. Returns the key's free twins.
+    async fn admit(&self, own_upload: Option<&UploadId>) -> Step<Vec<Key>> {
         let Original { job, key, head, .. } = &*self.original;
-        let on_new = async {
-            match self.to {
-                Side::New => original::require_needed(job, key, head, job.look(Side::New, key).await?.as_ref()).await,
-                Side::Old => open_uploads::require_none(job, Side::New, key, None).await.map(drop),
+        let place = async {
+            let found = job.look(self.to, key).await?;
+            if self.to == Side::New {
+                need::require(job, key, head, found.as_ref()).await?;
+            } else {
+                open_uploads::require_none(job, Side::New, key, None).await?;
+                if let Some(found) = found {
+                    names::require_own(job, Side::Old, key, head, &found).await?;
+                }
             }
+            names::free_twins(&self.original, self.to).await
         };
         // Each runs to its end, since one of them may be a write.
-        let (source, on_new, uploads) =
-            tokio::join!(self.original.require_unchanged(), on_new, open_uploads::clear(job, self.to, key, own_upload));
-        source.and(on_new).and(uploads)
+        let (source, place, uploads) =
+            tokio::join!(self.original.require_unchanged(), place, open_uploads::clear(job, self.to, key, own_upload));
+        source.and(place).and_then(|free_twins| uploads.map(|()| free_twins))
     }
 
     /// Still under the lock.
-    async fn conclude(&self) -> Step<()> {
-        if let Err(error) = self.restore_tags().await {
+    async fn conclude(&self, free_twins: &[Key]) -> Step<()> {
+        let Original { job, key, .. } = &*self.original;
+        match names::is_renamed(job, self.to, key, free_twins).await {
+            Ok(false) => {}
+            Ok(true) => {
+                writes::remove(job, self.to, key).await?;
+                return Err(read_back::not_kept(self.to, "It gives it another name. Rename it to move it.").into());
+            }
+            Err(error) => return self.withdraw(error).await,
+        }
+        if let Err(error) = read_back::confirm(&self.original, self.to).await {
             return self.withdraw(error).await;
         }
         if self.to == Side::Old {
-            writes::evict(self.job(), &self.original.key).await?;
+            writes::evict(job, key).await?;
         }
         Ok(())
     }
@@ -111,15 +128,16 @@ impl Transfer {
         let payload = flow.payload(self.original.open(None).await?, self.original.size, expected, &self.pace).await?;
         let (transfer, flow) = (self.clone(), flow.clone());
         let steps = |_, commit| async move { Ok(transfer.commit_put(commit, &flow).await) };
-        self.job().holding_at_end(self.to, Put { target: target.clone(), payload }.into(), false, steps).await?
+        let (put, claims) = (Put { target: target.clone(), payload }, names::claims(self.job(), self.to, &target.key));
+        self.job().holding_at_end(self.to, put.into(), claims, false, steps).await?
     }
 
     async fn commit_put(&self, commit: Answer, flow: &Flow) -> Step<()> {
-        self.admit(None).await?;
+        let free_twins = self.admit(None).await?;
         if let Err(damage) = flow.confirm(&commit.await?.written()?) {
             return self.withdraw(damage).await;
         }
-        self.conclude().await
+        self.conclude(&free_twins).await
     }
 
     async fn in_parts(&self, target: Target, layout: &Layout) -> Step<()> {
@@ -142,35 +160,17 @@ impl Transfer {
             own.give_up().await;
             Ok(outcome)
         };
-        job.holding(job.claims(&key), false, steps).await?
+        job.holding(names::claims(&job, self.to, &key), false, steps).await?
     }
 
     async fn commit_parts(&self, own: &mut OwnUpload, complete: Complete) -> Step<()> {
-        self.admit(Some(&own.upload.id)).await?;
+        let free_twins = self.admit(Some(&own.upload.id)).await?;
         own.is_open = false;
         let outcome = self.job().ask(self.to, Action::CompleteMultipartUpload(complete.into())).await;
         // On Ceph, an abort that overlaps a Complete destroys the object.
         own.is_open = outcome.as_ref().is_err_and(|refusal| !refusal.may_still_land());
         outcome?;
-        self.conclude().await
-    }
-
-    /// Ceph 16 loses the tags that an upload began with, and a server that has none may drop them without a word.
-    async fn restore_tags(&self) -> Result<()> {
-        let Original { job, key, tags, .. } = &*self.original;
-        if tags.is_empty() {
-            return Ok(());
-        }
-        let copy = job.look(self.to, key).await?.ok_or_else(|| Error::bad_reply("the copy is missing"))?;
-        if job.ask_for_tags(self.to, key, &copy).await? == *tags {
-            return Ok(());
-        }
-        let object = ObjectRef { key: key.clone(), version: None };
-        match job.ask(self.to, Action::PutObjectTagging(object, tags.clone())).await {
-            Err(error) if error.kind == ErrorKind::NotImplemented => Err(ErrorKind::NotImplemented
-                .because(format!("The {} upstream does not keep its tags. Remove them to move it.", self.to.name()))),
-            outcome => outcome.map(drop),
-        }
+        self.conclude(&free_twins).await
     }
 
     /// For a copy that is not true. On the old side it does no harm, since the new one still wins.

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use http::header::EXPIRES;
+use http::header::{CONTENT_TYPE, EXPIRES, HeaderName, HeaderValue};
 
 use super::{
     flow::{Digest, Flow, Pace},
+    names,
     original::{Original, Step},
 };
 use crate::{
@@ -13,7 +14,7 @@ use crate::{
         job::{Job, Side},
         stamp::{self, Stamp},
     },
-    model::{Key, Migrated},
+    model::{Key, Migrated, ObjectHead},
 };
 
 pub async fn verify(job: &Job, key: &Key, pace: &Arc<Pace>) -> Step<Migrated> {
@@ -28,6 +29,11 @@ pub async fn verify(job: &Job, key: &Key, pace: &Arc<Pace>) -> Step<Migrated> {
             Migrated::Differs { reason: "The new upstream lacks it.".into() }
         });
     };
+    if let Some(reason) = names::doubt(job, Side::New, key, &on_old, &on_new).await? {
+        // A delete may have come meanwhile.
+        let is_gone = job.look(Side::Old, key).await?.is_none();
+        return Ok(if is_gone { Migrated::Gone } else { Migrated::Differs { reason } });
+    }
     let Some(stamp) = Stamp::on(key, &on_new) else { return Ok(Migrated::AlreadyThere) };
     let (old, new) =
         (Original::new(job, Side::Old, key, on_old).await?, Original::new(job, Side::New, key, on_new).await?);
@@ -44,19 +50,31 @@ pub async fn verify(job: &Job, key: &Key, pace: &Arc<Pace>) -> Step<Migrated> {
     Ok(Migrated::Differs { reason })
 }
 
-async fn difference(old: &Original, new: &Original, pace: &Arc<Pace>) -> Step<Option<String>> {
-    if old.size != new.size {
-        return Ok(Some(format!("It has {} bytes, and its copy {}.", old.size, new.size)));
-    }
-    let (mut wanted, kept) = (old.head.attributes.clone(), &new.head.attributes);
+pub fn size_difference(source: &ObjectHead, copy: &ObjectHead) -> Option<String> {
+    let (size, kept) = source.length.zip(copy.length).filter(|(size, kept)| size != kept)?;
+    Some(format!("It has {size} bytes, and its copy {kept}."))
+}
+
+pub fn attribute_difference(source: &ObjectHead, copy: &ObjectHead) -> Option<String> {
+    let (mut wanted, kept) = (source.attributes.clone(), &copy.attributes);
     stamp::remove(&mut wanted);
-    // Stores spell a date, and a value beyond ASCII, each in their own way.
-    let header = wanted.content.iter().find(|header| header.0 != EXPIRES && !kept.content.contains(header));
+    let header = wanted.content.iter().find(|header| !is_free(header) && !kept.content.contains(header));
+    // Stores spell a value beyond ASCII each in their own way.
     let entry = wanted.metadata.iter().find(|(name, value)| {
         !kept.metadata.iter().any(|other| other.0 == *name && (other.1 == *value || value.to_str().is_err()))
     });
-    if let Some(name) = header.map(|(name, _)| name.as_str()).or(entry.map(|(name, _)| name.as_str())) {
-        return Ok(Some(format!("Its copy lacks its {name}, or has another.")));
+    let name = header.map(|(name, _)| name.as_str()).or(entry.map(|(name, _)| name.as_str()))?;
+    Some(format!("Its copy lacks its {name}, or has another."))
+}
+
+/// Stores spell a date each in their own way, and SeaweedFS guesses a type in place of the one that means "unknown".
+fn is_free((name, value): &(HeaderName, HeaderValue)) -> bool {
+    *name == EXPIRES || *name == CONTENT_TYPE && value == "application/octet-stream"
+}
+
+async fn difference(old: &Original, new: &Original, pace: &Arc<Pace>) -> Step<Option<String>> {
+    if let Some(reason) = size_difference(&old.head, &new.head).or_else(|| attribute_difference(&old.head, &new.head)) {
+        return Ok(Some(reason));
     }
     // An ETag that the copy was told to have proves nothing.
     let is_earned = new.is_etag_proof()
