@@ -10,7 +10,7 @@ pub fn not_kept(side: Side, reason: &str) -> Error {
     ErrorKind::NotImplemented.because(format!("The {} upstream does not keep it as it is. {reason}", side.name()))
 }
 
-/// Looks at the copy on `side` if its source is about to be deleted, or if it is of a kind that stores are known to cut.
+/// Looks at the copy on `side` if its source is about to be deleted, or if stores are known to cut its kind.
 pub async fn confirm(Original { job, key, head, tags, size, .. }: &Original, side: Side) -> Result<()> {
     let is_folder_with_bytes = key.ends_with('/') && *size > 0;
     if side == Side::New && tags.is_empty() && !is_folder_with_bytes {
