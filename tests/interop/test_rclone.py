@@ -61,9 +61,11 @@ def test_the_qingstor_backend_is_killed_in_a_large_file_and_run_again(staging_ga
     # Its cutoff is 200 MiB, and its parts are 4 MiB.
     data, film = noise(210 * MIB), tmp_path / "film.mp4"
     film.write_bytes(data)
+    # With its read-ahead buffer, rclone 1.73 fails by itself before it sends a part.
+    copy = ("copy", "--buffer-size=0", film, f"store:{bucket}")
     with (
         running_tripwire(staging_gateway, r"PUT .*part_number=", nth=4) as tripwire,
-        in_background(rclone_qingstor(tripwire.endpoint), "copy", film, f"store:{bucket}") as first_run,
+        in_background(rclone_qingstor(tripwire.endpoint), *copy) as first_run,
     ):
         tripwire.kill_when_tripped(first_run)
     assert first_run.returncode == -signal.SIGKILL
@@ -72,7 +74,7 @@ def test_the_qingstor_backend_is_killed_in_a_large_file_and_run_again(staging_ga
 
     command = rclone_qingstor(staging_gateway)
     assert command("lsf", "--recursive", f"store:{bucket}") == ""
-    command("copy", film, f"store:{bucket}")
+    command(*copy)
     assert md5_in(on_ceph, bucket, "film.mp4") == md5(data)
     assert command("lsf", "--recursive", f"store:{bucket}") == "film.mp4\n"
 
