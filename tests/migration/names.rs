@@ -168,6 +168,20 @@ async fn the_bytes_of_a_key_that_ends_in_a_slash_are_not_dropped() {
 }
 
 #[tokio::test]
+async fn going_back_an_object_follows_the_keys_beneath_its_name() {
+    for mix in MIXES {
+        let (stores, beneath) = (Stores::of(mix).await, "/bucket/key/b/c");
+        for target in [OBJECT, beneath, "/bucket/key/", "/bucket/key-1"] {
+            stores.new.store.put(target, OLD).await.ok();
+        }
+        let client = stores.gateway("prepare");
+        for (target, outcome) in [(OBJECT, "put-off"), (beneath, "copied"), (OBJECT, "copied")] {
+            assert_eq!(client.carry("back", target).await, outcome, "{mix:?} {target}");
+        }
+    }
+}
+
+#[tokio::test]
 async fn an_object_leaves_the_new_store_only_if_the_old_one_has_kept_all_of_it() {
     for name in ["cache-control", "x-amz-meta-colour"] {
         let stores = Stores::s3().await;

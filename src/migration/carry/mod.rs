@@ -85,6 +85,7 @@ async fn back(job: &Job, key: &Key, pace: &Arc<Pace>) -> Step<Migrated> {
     let is_spare = stamp::is_spare(job, key, &head).await?;
     let original = Original::new(job, Side::New, key, head).await?;
     if !is_spare {
+        names::require_none_beneath(&original).await?;
         return carry(original, pace).await;
     }
     job.holding(job.claims(key), false, |_| async move { Ok(drop_spare(&original).await) }).await?

@@ -8,7 +8,7 @@ use crate::{
         job::{Job, Side},
         stamp::Stamp,
     },
-    model::{Action, ErrorKind, Key, ListObjects, Migrated, ObjectHead, ObjectMarker, Result, paths},
+    model::{Action, ErrorKind, Key, ListObjects, Migrated, ObjectHead, ObjectMarker, ObjectPage, Result, paths},
 };
 
 /// A key is the first under its own prefix, unless the store lists in an order of its own.
@@ -93,15 +93,32 @@ pub async fn require_own(job: &Job, side: Side, key: &Key, source: &ObjectHead, 
     doubt(job, side, key, source, found).await?.map_or(Ok(()), |reason| Err(Halt::Ended(Migrated::PutOff { reason })))
 }
 
+/// Going back, an object `a` goes after `a/b`, since SeaweedFS would turn it into that key's folder.
+pub async fn require_none_beneath(Original { job, key, size, .. }: &Original) -> Step<()> {
+    let folder = format!("{}/", &**key);
+    let list = ListObjects { prefix: folder.clone(), after: folder, limit: 1, ..ListObjects::default() };
+    if *size == 0 || page(job, Side::New, list).await?.objects.is_empty() {
+        return Ok(());
+    }
+    let reason = "Some stores take it for the folder of other keys, which have to be carried first.".into();
+    Err(Halt::Ended(Migrated::PutOff { reason }))
+}
+
+/// Nothing lies under a prefix that the store refuses.
+async fn page(job: &Job, side: Side, list: ListObjects) -> Result<ObjectPage> {
+    use ErrorKind::{InvalidArgument, InvalidRequest, KeyTooLong};
+    match job.ask(side, Action::ListObjects(list.into())).await {
+        Err(error) if matches!(error.kind, InvalidRequest | InvalidArgument | KeyTooLong) => Ok(ObjectPage::default()),
+        reply => reply?.objects(),
+    }
+}
+
 async fn is_listed(job: &Job, side: Side, key: &Key) -> Result<bool> {
     let mut next = Some(ObjectMarker::default());
     for _ in 0..MOST_PAGES {
         let Some(ObjectMarker { after, cursor }) = next else { break };
         let list = ListObjects { prefix: key.to_string(), after, cursor, limit: PAGE, ..ListObjects::default() };
-        let page = match job.ask(side, Action::ListObjects(list.into())).await {
-            Err(error) if matches!(error.kind, ErrorKind::InvalidRequest | ErrorKind::InvalidArgument) => break,
-            reply => reply?.objects()?,
-        };
+        let page = page(job, side, list).await?;
         if page.objects.keys().any(|listed| *listed == **key) {
             return Ok(true);
         }

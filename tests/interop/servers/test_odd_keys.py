@@ -55,3 +55,9 @@ def test_a_key_arrives_under_its_own_name_or_stays(server, standin, bucket, tmp_
 def test_objects_with_the_usual_headers_go_back(server, standin, bucket, tmp_path):
     objects = {f"{number}.txt": {"Body": b"text", **headers} for number, headers in enumerate(HEADERS)}
     assert carry(server, standin, bucket, tmp_path, "back", objects, 0) == set()
+
+
+@pytest.mark.parametrize("mode", ["copy", "back"])
+def test_an_object_does_not_become_a_folder(server, standin, bucket, tmp_path, mode):
+    objects, has_folders = {key: {"Body": key.encode()} for key in ("a", "a/b")}, server.name != "swift"
+    assert len(carry(server, standin, bucket, tmp_path, mode, objects, int(has_folders))) == int(has_folders)
