@@ -37,20 +37,21 @@ pub async fn find(job: &Job, action: Action) -> (Side, Result<Reply>) {
 async fn on_new(job: &Job, action: &Action) -> Option<Result<Reply>> {
     match (job.ask(Side::New, action.clone()).await, action.key()) {
         (Err(error), _) if is_miss(&error) => None,
-        // S3 does not tell a stranger which keys are missing.
-        (Err(error), Some(key)) if error.kind == ErrorKind::AccessDenied && job.context.is_unsigned() => {
-            job.look(Side::New, key).await.map(|found| found.map(|_| error)).unwrap_or_else(Some).map(Err)
-        }
-        // For a missing key, Swift gives no tags and SeaweedFS an internal error.
-        (answer, Some(key)) if matches!(action, Action::GetObjectTagging(_)) && !has_tags(&answer) => {
+        (answer, Some(key)) if may_hide_miss(job, action, &answer) => {
             job.look(Side::New, key).await.map_or_else(|error| Some(Err(error)), |found| found.map(|_| answer))
         }
         (answer, _) => Some(answer),
     }
 }
 
-fn has_tags(answer: &Result<Reply>) -> bool {
-    matches!(answer, Ok(Reply::Tags(tags, _)) if !tags.is_empty())
+fn may_hide_miss(job: &Job, action: &Action, answer: &Result<Reply>) -> bool {
+    match answer {
+        // S3 does not tell a stranger which keys are missing.
+        Err(error) if error.kind == ErrorKind::AccessDenied && job.context.is_unsigned() => true,
+        Ok(Reply::Tags(tags, _)) if !tags.is_empty() => false,
+        // For a missing key, Swift gives no tags and SeaweedFS an internal error.
+        _ => matches!(action, Action::GetObjectTagging(_)),
+    }
 }
 
 /// The side that answers for the key. It stays so only while the key is held.

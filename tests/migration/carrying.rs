@@ -285,8 +285,7 @@ async fn a_copy_in_parts_gets_its_lost_tags_back_but_not_those_that_a_client_rem
 async fn a_tagged_object_stays_whole_where_it_is_if_the_other_store_ignores_tags() {
     for (mode, in_parts) in [("copy", true), ("back", true), ("copy", false), ("back", false)] {
         let (stores, target) = (Stores::s3().await, format!("{OBJECT}?tagging"));
-        let (from, to, phase) =
-            if mode == "copy" { (&stores.old, &stores.new, "copy") } else { (&stores.new, &stores.old, "prepare") };
+        let (from, to, phase) = stores.way(mode);
         if in_parts {
             from.store.put_in_parts(OBJECT, &[OLD]).await;
         } else {

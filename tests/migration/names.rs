@@ -20,11 +20,6 @@ const PAIRS: [(&str, &str); 6] = [
 ];
 const MODES: [&str; 2] = ["copy", "back"];
 
-/// The source, the destination, and a gateway's phase.
-fn way<'a>(stores: &'a Stores, mode: &str) -> (&'a Relay, &'a Relay, &'static str) {
-    if mode == "copy" { (&stores.old, &stores.new, "copy") } else { (&stores.new, &stores.old, "prepare") }
-}
-
 fn confuse(relay: &Relay, odd: &'static str, plain: &'static str) {
     relay.quirk(move |seen| {
         if let Some(query) = seen.target.strip_prefix(odd).filter(|rest| rest.is_empty() || rest.starts_with('?')) {
@@ -44,7 +39,7 @@ async fn of_two_keys_that_the_other_store_confuses_only_the_plain_one_is_carried
     for (mode, (odd, plain)) in MODES.into_iter().flat_map(|mode| PAIRS.map(|pair| (mode, pair))) {
         for (order, in_parts) in [([odd, plain, odd], false), ([plain, odd, odd], false), ([odd, plain, odd], true)] {
             let (stores, case) = (Stores::s3().await, format!("{mode} {order:?}, in parts: {in_parts}"));
-            let (from, to, phase) = way(&stores, mode);
+            let (from, to, phase) = stores.way(mode);
             from.store.put(plain, "plain").await.ok();
             if in_parts {
                 from.store.put_in_parts(odd, &["odd"]).await;
@@ -69,7 +64,7 @@ async fn of_two_keys_that_the_other_store_confuses_only_the_plain_one_is_carried
 async fn a_key_is_not_renamed_on_the_way() {
     for (mode, (odd, plain)) in MODES.into_iter().flat_map(|mode| PAIRS.map(|pair| (mode, pair))) {
         let stores = Stores::s3().await;
-        let (from, to, phase) = way(&stores, mode);
+        let (from, to, phase) = stores.way(mode);
         from.store.put(odd, OLD).await.ok();
         confuse(to, odd, plain);
         let client = stores.gateway(phase);
@@ -106,7 +101,7 @@ async fn no_client_writes_the_plain_key_while_the_odd_ones_copy_is_there() {
 async fn a_store_that_ignores_case_gets_one_of_two_keys() {
     for mode in MODES {
         let (stores, upper) = (Stores::s3().await, "/bucket/KEY");
-        let (from, to, phase) = way(&stores, mode);
+        let (from, to, phase) = stores.way(mode);
         from.store.put(OBJECT, "lower").await.ok();
         from.store.put(upper, "upper").await.ok();
         confuse(to, upper, OBJECT);
@@ -130,7 +125,7 @@ async fn a_store_that_tells_such_keys_apart_gets_them_all() {
     for (mix, mode) in MIXES.into_iter().flat_map(|mix| MODES.map(|mode| (mix, mode))) {
         for (odd, plain) in PAIRS {
             let (stores, case) = (Stores::of(mix).await, format!("{mix:?} {mode} {odd}"));
-            let (from, to, phase) = way(&stores, mode);
+            let (from, to, phase) = stores.way(mode);
             let client = stores.gateway(phase);
             for target in [plain, odd] {
                 from.store.put(target, "").await.ok();
@@ -148,7 +143,7 @@ async fn a_store_that_tells_such_keys_apart_gets_them_all() {
 async fn the_bytes_of_a_key_that_ends_in_a_slash_are_not_dropped() {
     for mode in MODES {
         let (stores, folder) = (Stores::s3().await, "/bucket/folder/");
-        let (from, to, phase) = way(&stores, mode);
+        let (from, to, phase) = stores.way(mode);
         from.store.put(folder, OLD).await.ok();
         let client = stores.gateway(phase);
         let stop = to.stop_at(is("PUT", folder));

@@ -66,6 +66,11 @@ impl Stores {
         Setup::new(self.dialect, self.new.store.dialect).top(self.top).client("manage = true")
     }
 
+    /// For the mode `copy` or `back`: the source, the destination, and the phase that it runs in.
+    pub fn way(&self, mode: &str) -> (&Relay, &Relay, &'static str) {
+        if mode == "copy" { (&self.old, &self.new, "copy") } else { (&self.new, &self.old, "prepare") }
+    }
+
     /// What the old store and the new one hold there.
     pub async fn contents(&self, target: &str) -> [Option<String>; 2] {
         [self.old.store.read(target).await, self.new.store.read(target).await]

@@ -20,19 +20,9 @@ use crate::{
 pub async fn verify(job: &Job, key: &Key, pace: &Arc<Pace>) -> Step<Migrated> {
     let (on_old, on_new) = tokio::try_join!(job.look(Side::Old, key), job.look(Side::New, key))?;
     let Some(on_old) = on_old else { return Ok(Migrated::Gone) };
-    let Some(on_new) = on_new else {
-        // A delete may have come between the two looks.
-        let is_gone = job.look(Side::Old, key).await?.is_none();
-        return Ok(if is_gone {
-            Migrated::Gone
-        } else {
-            Migrated::Differs { reason: "The new upstream lacks it.".into() }
-        });
-    };
+    let Some(on_new) = on_new else { return missing(job, key, "The new upstream lacks it.".into()).await };
     if let Some(reason) = names::doubt(job, Side::New, key, &on_old, &on_new).await? {
-        // A delete may have come meanwhile.
-        let is_gone = job.look(Side::Old, key).await?.is_none();
-        return Ok(if is_gone { Migrated::Gone } else { Migrated::Differs { reason } });
+        return missing(job, key, reason).await;
     }
     let Some(stamp) = Stamp::on(key, &on_new) else { return Ok(Migrated::AlreadyThere) };
     let (old, new) =
@@ -48,6 +38,12 @@ pub async fn verify(job: &Job, key: &Key, pace: &Arc<Pace>) -> Step<Migrated> {
     old.require_unchanged().await?;
     new.require_unchanged().await?;
     Ok(Migrated::Differs { reason })
+}
+
+/// For a key that the new side does not seem to have. A delete may have come since the look at the old side.
+async fn missing(job: &Job, key: &Key, reason: String) -> Step<Migrated> {
+    let is_gone = job.look(Side::Old, key).await?.is_none();
+    Ok(if is_gone { Migrated::Gone } else { Migrated::Differs { reason } })
 }
 
 pub fn size_difference(source: &ObjectHead, copy: &ObjectHead) -> Option<String> {
